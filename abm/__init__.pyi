@@ -1,0 +1,6 @@
+from .agents.agents import Human as Human
+from .agents.agents import Mosquito as Mosquito
+from .agents.model import Village as Village
+from .ensemble.execution import execution as execution
+from .ensemble.runs import Runs as Runs
+from .ensemble.simulation import simulate as simulate

@@ -1,0 +1,1 @@
+"""The engines that numba compiles."""

@@ -1,0 +1,145 @@
+"""The result of an ensemble."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from abm.ensemble.statistics import wilson_interval
+from abm.ensemble.tally import Tally
+from ode_reference.arrays import Floats, Integers
+from ode_reference.errors import InputError, non_negative
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+
+
+class Runs:
+    """Stochastic runs. Counts are individuals; costs are in the model's own units.
+
+    Attributes:
+        model, size, engine, seed: what was run.
+        time: the output times.
+        cost: each run's cost, integrated along its path.
+        extinction_time: since when each run has had nobody infected; NaN if it ends with somebody.
+    """
+
+    def __init__(self, tally: Tally, *, engine: str, seed: int, first_run: int) -> None:
+        self._tally, self._first_run = tally, first_run
+        self._scenario = tally.scenario
+        self.model, self.size, self.time = tally.scenario.model, tally.scenario.size, tally.scenario.times
+        self.engine, self.seed = engine, seed
+        self.cost: Floats = tally.arrays["cost"]
+        self.extinction_time: Floats = tally.arrays["extinction_time"]
+        self.end_time: Floats = tally.arrays["end_time"]
+
+    def __len__(self) -> int:
+        return self._tally.done
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} {self.engine} runs of {self.model.name!r} at size {self.size:g}, seed {self.seed}>"
+
+    @property
+    def mean(self) -> dict[str, Floats]:
+        """Each compartment's mean at the output times."""
+        return self._by_compartment(self._tally.mean("count_moments"))
+
+    @property
+    def sd(self) -> dict[str, Floats]:
+        return self._by_compartment(self._tally.sd("count_moments"))
+
+    def quantile(self, share: float) -> dict[str, Floats]:
+        """Exact while a count's range over the runs fits its histogram, and within half a bin beyond that."""
+        if non_negative("a quantile's share", share) > 1:
+            raise InputError(f"a quantile's share must be at most 1, but is {share:g}")
+        return self._by_compartment(self._tally.quantile(share))
+
+    @property
+    def extinct(self) -> float:
+        """The share of runs that end with every infected compartment empty."""
+        return float(np.isfinite(self.extinction_time).mean())
+
+    @property
+    def extinct_interval(self) -> tuple[float, float]:
+        """Wilson's 95% interval for `extinct`."""
+        low, high = wilson_interval(np.isfinite(self.extinction_time).sum(), len(self))
+        return float(low), float(high)
+
+    @property
+    def final(self) -> dict[str, Integers]:
+        """Each compartment's count at the end of each run."""
+        return _columns(self.model.compartment_names, self._tally.arrays["final"].astype(np.int64))
+
+    @property
+    def events(self) -> dict[str, Integers]:
+        """How often each transition fired in each run."""
+        return _columns(self.model.transition_names, self._tally.arrays["totals"].astype(np.int64))
+
+    @property
+    def paths(self) -> dict[str, Integers]:
+        """Each compartment's counts [run, output time]. Needs `keep_paths=True`."""
+        return _columns(self.model.compartment_names, self._kept("states"))
+
+    @property
+    def event_paths(self) -> dict[str, Integers]:
+        """Each transition's firings so far [run, output time]. Needs `keep_paths=True`."""
+        return _columns(self.model.transition_names, self._kept("events"))
+
+    def summary(self) -> "pd.DataFrame":
+        """A row for each compartment and output time: mean, its standard error, SD and quantiles."""
+        statistics = {name: values[:, :-1] for name, values in self._count_statistics().items()}
+        return self._tidy("compartment", self.model.compartment_names, statistics)
+
+    def infected_humans(self) -> "pd.DataFrame":
+        """As `summary`, for the sum of the infected human compartments."""
+        import pandas as pd
+
+        return pd.DataFrame({"time": self.time} | {k: v[:, -1] for k, v in self._count_statistics().items()})
+
+    def event_summary(self) -> "pd.DataFrame":
+        """A row for each transition and output time: its firings so far. Differences give incidence."""
+        return self._tidy("transition", self.model.transition_names, self._moments("event_moments"))
+
+    def per_run(self) -> "pd.DataFrame":
+        """A row for each run: its cost, extinction time, final state and count of each transition."""
+        import pandas as pd
+
+        columns = {"run": self._first_run + np.arange(len(self)), "cost": self.cost}
+        columns["extinction_time"] = self.extinction_time
+        columns |= {f"final {name}": counts for name, counts in self.final.items()}
+        columns |= {f"count of {name}": counts for name, counts in self.events.items()}
+        return pd.DataFrame(columns, copy=False)
+
+    def plot(self) -> "Figure":
+        """A fan chart for each compartment, over the ODE."""
+        from abm.ensemble.plots import plot_runs
+
+        return plot_runs(self)
+
+    def _moments(self, name: str) -> dict[str, Floats]:
+        sd = self._tally.sd(name)
+        return {"mean": self._tally.mean(name), "se": sd / np.sqrt(len(self)), "sd": sd}
+
+    def _count_statistics(self) -> dict[str, Floats]:
+        quantiles = {name: self._tally.quantile(share) for name, share in QUANTILES.items()}
+        return self._moments("count_moments") | quantiles
+
+    def _tidy(self, kind: str, names: tuple[str, ...], statistics: dict[str, Floats]) -> "pd.DataFrame":
+        import pandas as pd
+
+        labels = {"time": np.tile(self.time, len(names)), kind: np.repeat(names, len(self.time))}
+        return pd.DataFrame(labels | {name: values.T.ravel() for name, values in statistics.items()})
+
+    def _by_compartment(self, counts: Floats) -> dict[str, Floats]:
+        return _columns(self.model.compartment_names, counts)
+
+    def _kept(self, name: str) -> Integers:
+        if name not in self._tally.arrays:
+            raise InputError("the paths were not kept; simulate with keep_paths=True")
+        return self._tally.arrays[name]
+
+
+def _columns(names: tuple[str, ...], table: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: table[..., position] for position, name in enumerate(names)}

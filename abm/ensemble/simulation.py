@@ -1,0 +1,95 @@
+"""Running an ensemble."""
+
+import os
+import secrets
+from collections.abc import Mapping
+from contextlib import closing
+from typing import Any
+
+from abm.ensemble.execution import current_settings
+from abm.ensemble.job import Job
+from abm.ensemble.runs import Runs
+from abm.ensemble.tally import Tally
+from abm.ensemble.workers import batches
+from abm.scenario import Scenario, make_scenario
+from ode_reference.definition.model import Model
+from ode_reference.definition.schedule import Schedule
+from ode_reference.errors import InputError, whole
+
+
+def simulate(
+    model: Model,
+    *,
+    schedule: Schedule | None = None,
+    control: Mapping[str, float] | None = None,
+    size: float | None = None,
+    until: float | None = None,
+    points: int | None = None,
+    start: float = 0.0,
+    runs: int = 100,
+    seed: int | None = None,
+    first_run: int = 0,
+    workers: int | None = None,
+    engine: str = "exact",
+    keep_paths: bool = False,
+    order: float = 1.0,
+    **options: Any,
+) -> Runs:
+    """Stochastic runs of `model`, under a schedule, constant controls or neither.
+
+    Run i depends on the seed, i and the scenario alone, so `first_run=i, runs=1` repeats it.
+    `engine` is "exact", "tau", "agents" or "agents-tau", and `options` go to it.
+    Only summaries and each run's totals are kept, unless `keep_paths` is set.
+    """
+    if order != 1:
+        raise InputError(
+            f"stochastic runs need order 1, not {order!r}: a Caputo derivative of lower order remembers the "
+            "whole past, while these engines are Markov processes, whose rates read only the present state"
+        )
+    scenario = make_scenario(
+        model, schedule=schedule, control=control, size=size, until=until, points=points, start=start
+    )
+    return run_scenario(
+        scenario,
+        runs=runs,
+        seed=seed,
+        first_run=first_run,
+        workers=workers,
+        engine=engine,
+        keep_paths=keep_paths,
+        options=options,
+    )
+
+
+def run_scenario(
+    scenario: Scenario,
+    *,
+    runs: int,
+    seed: int | None,
+    first_run: int = 0,
+    workers: int | None = None,
+    engine: str = "exact",
+    keep_paths: bool = False,
+    options: Mapping[str, Any] | None = None,
+) -> Runs:
+    runs, first_run = whole("runs", runs, 1), whole("first_run", first_run, 0, 2**62)
+    workers = available_cores() if workers is None else whole("workers", workers, 1, 1024)
+    job = Job(scenario, engine, dict(options or {}), settle_seed(seed))
+    tally = Tally(scenario, runs, keep_paths)
+    settings = current_settings()
+    remaining = range(first_run + tally.done, first_run + runs)
+    with closing(batches(job, remaining, workers, settings.client)) as arriving:
+        for batch in arriving:
+            tally.add(batch)
+            if settings.progress is not None:
+                settings.progress(tally.done, runs)
+    return Runs(tally, engine=engine, seed=job.seed, first_run=first_run)
+
+
+def settle_seed(seed: int | None) -> int:
+    """The seed given, or a new one short enough to retype."""
+    return secrets.randbelow(2**31) if seed is None else whole("seed", seed, 0, 2**64 - 1)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,99 @@
+"""What is kept of an ensemble as its runs arrive."""
+
+import numpy as np
+
+from abm.engine import Batch
+from abm.ensemble import streaming
+from abm.ensemble.streaming import LEAST, ORIGIN, SQUARES, SUM
+from abm.hazards.cost import SharedCost
+from abm.scenario import Scenario
+from ode_reference import limits
+from ode_reference.arrays import Floats
+from ode_reference.errors import InputError
+
+_HISTOGRAM_BYTES = 50_000_000
+_FEWEST_BINS, _MOST_BINS = 256, 65_536
+PER_RUN = ("cost", "extinction_time", "end_time", "final", "totals", "states", "events")
+
+
+class Tally:
+    """Summaries over runs at each output time, and a few numbers for each run. All of it is in `arrays`.
+
+    A series is one count at one output time. The "counts" are the compartments, then the infected humans.
+    """
+
+    def __init__(self, scenario: Scenario, runs: int, keep_paths: bool) -> None:
+        self.scenario, self.done = scenario, 0
+        self._shared_cost = SharedCost(scenario)
+        points = len(scenario.times)
+        compartments, transitions = len(scenario.model.compartments), len(scenario.model.transitions)
+        series = points * (compartments + 1)
+        bins = 2 ** int(np.log2(np.clip(_HISTOGRAM_BYTES / 4 / series, _FEWEST_BINS, _MOST_BINS)))
+        held = series * bins // 2 + runs * (compartments + transitions) * (points if keep_paths else 1)
+        if held > limits.OUTPUT_VALUES:
+            raise InputError(
+                f"the output would hold {held:,} numbers, and the limit is {limits.OUTPUT_VALUES:,}; "
+                f"ask for fewer runs or points{', or do not keep the paths' * keep_paths}"
+            )
+        self.arrays: dict[str, np.ndarray] = {
+            "count_moments": np.zeros((3, series)),
+            "event_moments": np.zeros((3, points * transitions)),
+            "scales": np.zeros((series, 5), dtype=np.int64),
+            "histograms": np.zeros((series, bins), dtype=np.uint32),
+            **{name: np.empty(runs) for name in ("cost", "extinction_time", "end_time")},
+            # Half the memory of a million runs; widened if a count ever needs it.
+            "final": np.empty((runs, compartments), dtype=np.int32),
+            "totals": np.empty((runs, transitions), dtype=np.int32),
+        }
+        self.arrays["scales"][:, LEAST] = np.iinfo(np.int64).max
+        if keep_paths:
+            self.arrays["states"] = np.empty((runs, points, compartments), dtype=np.int64)
+            self.arrays["events"] = np.empty((runs, points, transitions), dtype=np.int64)
+
+    def add(self, batch: Batch) -> None:
+        arrays, runs = self.arrays, len(batch.cost)
+        cost = batch.cost + self._shared_cost.until(batch.end_time)
+        if not np.isfinite(cost).all():
+            raise InputError(f"the cost {self.scenario.model.cost!r} is not finite along a run")
+        counts = np.zeros((*batch.states.shape[:2], batch.states.shape[2] + 1))
+        counts[..., :-1] = batch.states
+        for column in self.scenario.infected_humans:
+            counts[..., -1] += batch.states[..., column]
+        counts = counts.reshape(runs, -1)
+        for name, values in (("count_moments", counts), ("event_moments", batch.events.reshape(runs, -1))):
+            if self.done == 0:
+                arrays[name][ORIGIN] = values[0]
+            streaming.add_moments(values, arrays[name])
+        histograms = arrays["histograms"]
+        streaming.add_to_histograms(counts, arrays["scales"], histograms, np.empty_like(histograms[0]))
+        per_run = batch._asdict() | {
+            "cost": cost,
+            "final": batch.states[:, -1],
+            "totals": batch.events[:, -1],
+        }
+        for name in arrays.keys() & per_run.keys():
+            if arrays[name].dtype == np.int32 and per_run[name].max() > np.iinfo(np.int32).max:
+                arrays[name] = arrays[name].astype(np.int64)
+            arrays[name][self.done : self.done + runs] = per_run[name]
+        self.done += runs
+
+    def mean(self, name: str) -> Floats:
+        """[output time, column] of "count_moments" or "event_moments"."""
+        moments = self.arrays[name]
+        return self._by_time(moments[ORIGIN] + moments[SUM] / self.done)
+
+    def sd(self, name: str) -> Floats:
+        moments = self.arrays[name]
+        scatter = np.maximum(moments[SQUARES] - moments[SUM] ** 2 / self.done, 0)
+        return self._by_time(np.sqrt(scatter / (self.done - 1 or np.nan)))
+
+    def quantile(self, share: float) -> Floats:
+        """Of the counts, interpolating between order statistics as numpy does."""
+        position = share * (self.done - 1)
+        below, above = np.empty((2, len(self.arrays["scales"])))
+        for rank, out in ((np.floor(position), below), (np.ceil(position), above)):
+            streaming.order_statistics(self.arrays["scales"], self.arrays["histograms"], int(rank), out)
+        return self._by_time(below + position % 1 * (above - below))
+
+    def _by_time(self, series: Floats) -> Floats:
+        return series.reshape(len(self.scenario.times), -1)

@@ -1,0 +1,76 @@
+"""Time cut into cells, in each of which every coefficient has true and fairly tight bounds.
+
+The law of a run does not depend on where the cuts fall. Only the speed does.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.hazards.bounds import RateBounds
+from abm.hazards.cost import cost_parts, quadrature_edges
+from abm.scenario import Scenario
+from ode_reference.arrays import Floats
+from ode_reference.definition.schedule import ControlTable
+
+_MOST_CELLS = 200_000
+_MOST_HALVINGS = 40
+_DOUBTFUL_EVENTS = 2.0  # in a cell, between the bounds; about what one more cell costs
+_DOUBTFUL_SHARE = 0.002  # of all events; below this, tighter bounds gain nothing
+_WIDEST = 0.1  # a coefficient's range in a cell, as a share of its largest value
+_SIGN_RESOLUTION = 1e-6  # of the run's length: how closely a rate's change of sign is located
+
+
+class Cells(NamedTuple):
+    edges: Floats  # they include every output time
+    constants: Floats
+    low: Floats  # [cell, varying coefficient]
+    high: Floats
+
+
+def make_cells(scenario: Scenario, bounds: RateBounds) -> Cells:
+    times, controls, parameters = scenario.times, scenario.controls, scenario.model.parameter_values
+    jumps = controls.time[1:][np.diff(controls.time) == 0]
+    edges = np.union1d(times, jumps[(jumps > times[0]) & (jumps < times[-1])])
+    if cost_parts(scenario.model.equations).mixed != 0:
+        edges = np.union1d(edges, quadrature_edges(scenario))
+    constants = bounds.constants(parameters)
+    for halvings in range(_MOST_HALVINGS + 1):
+        low, high = bounds.varying(edges[:-1], edges[1:], *_extremes(controls, edges), parameters)
+        loose = _loose(scenario, bounds, np.diff(edges), constants, low, high)
+        if not loose.any() or halvings == _MOST_HALVINGS or len(edges) + loose.sum() > _MOST_CELLS:
+            break
+        edges = np.union1d(edges, (edges[:-1][loose] + edges[1:][loose]) / 2)
+    return Cells(edges, constants, low.T.copy(), high.T.copy())
+
+
+def _extremes(controls: ControlTable, edges: Floats) -> tuple[Floats, Floats]:
+    """Each control's least and greatest value [control, cell]. They lie at edges or at rows of the table."""
+    fine = np.union1d(edges, controls.breaks(edges[0], edges[-1]))
+    first, last = controls.at(fine[:-1]), controls.at(fine[1:], before=True)
+    starts = np.searchsorted(fine, edges[:-1])
+    return (
+        np.minimum.reduceat(np.minimum(first, last), starts, axis=1),
+        np.maximum.reduceat(np.maximum(first, last), starts, axis=1),
+    )
+
+
+def _loose(
+    scenario: Scenario, bounds: RateBounds, lengths: Floats, constants: Floats, low: Floats, high: Floats
+) -> np.ndarray:
+    # A state in which every transition is active, to judge how many events the bounds leave in doubt.
+    typical = np.maximum(scenario.initial, max(1.0, 0.01 * scenario.initial.sum())) / scenario.size
+    least, most = scenario.size * bounds.on_arrays(typical, constants, low, high)
+    with np.errstate(all="ignore"):
+        doubtful = np.nansum(most - least, axis=0)
+        wasteful = (doubtful * lengths > _DOUBTFUL_EVENTS) & (
+            doubtful > _DOUBTFUL_SHARE * np.nansum(most, axis=0)
+        )
+        bounded = np.isfinite(low) & np.isfinite(high)
+        largest = np.max(np.maximum(-low, high), axis=1, where=bounded, initial=0, keepdims=True)
+        wide = (high - low > _WIDEST * largest).any(axis=0)
+    # Halving finds where a rate turns negative or infinite, or shows that it does not.
+    suspect = ((least < 0) & (most >= 0)).any(axis=0) & (lengths > _SIGN_RESOLUTION * lengths.sum())
+    unbounded = ~bounded.all(axis=0)
+    first_unbounded = unbounded & (np.cumsum(unbounded) <= 1000)
+    return np.where(unbounded, first_unbounded, wasteful | wide | suspect)

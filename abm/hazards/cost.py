@@ -1,0 +1,76 @@
+"""The integrand of a run's cost, split by what each term reads."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from abm.scenario import Scenario
+from ode_reference.arrays import Floats
+from ode_reference.symbolic.equations import Equations
+from ode_reference.symbolic.functions import array_function
+
+_QUADRATURE_PIECES = 1000
+# Gauss and Legendre's three-point rule on [0, 1].
+GAUSS_NODES = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5)
+GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
+
+
+class CostParts(NamedTuple):
+    """Engines integrate `steady` and `mixed`. The ensemble adds `shared`, the same for every run."""
+
+    shared: sympy.Expr  # does not read the state
+    steady: sympy.Expr  # reads the state but no time or control, so is constant between events
+    mixed: sympy.Expr  # reads both, so needs quadrature between events
+
+
+@functools.lru_cache(maxsize=32)
+def cost_parts(equations: Equations) -> CostParts:
+    clocks = {equations.time, *equations.controls}
+    shared, steady, mixed = [], [], []
+    for term in _terms(equations.cost, set(equations.parameters)):
+        if term.free_symbols.isdisjoint(equations.states):
+            shared.append(term)
+        else:
+            (steady if term.free_symbols.isdisjoint(clocks) else mixed).append(term)
+    return CostParts(sympy.Add(*shared), sympy.Add(*steady), sympy.Add(*mixed))
+
+
+def _terms(expression: sympy.Expr, parameters: set[sympy.Symbol]) -> list[sympy.Expr]:
+    """The terms of a sum, looking inside any that is a constant times a sum."""
+    terms = []
+    for term in sympy.Add.make_args(expression):
+        weight, rest = term.as_independent(*(term.free_symbols - parameters), as_Add=False)
+        terms += [weight * inner for inner in _terms(rest, parameters)] if rest.is_Add else [term]
+    return terms
+
+
+def quadrature_edges(scenario: Scenario) -> Floats:
+    """Short pieces of the run's time, in none of which a control bends."""
+    start, until = scenario.times[0], scenario.times[-1]
+    return np.union1d(
+        np.linspace(start, until, _QUADRATURE_PIECES + 1), scenario.controls.breaks(start, until)
+    )
+
+
+class SharedCost:
+    """The integral of the `shared` part from the start to any time."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        equations = scenario.model.equations
+        self._integrand = array_function([cost_parts(equations).shared], equations.slots)
+        self._controls, self._parameters = scenario.controls, scenario.model.parameter_values
+        self._edges = quadrature_edges(scenario)
+        self._to_edge = np.insert(np.cumsum(self._between(self._edges[:-1], self._edges[1:])), 0, 0.0)
+
+    def until(self, time: Floats) -> Floats:
+        piece = np.searchsorted(self._edges, time, side="right") - 1
+        return self._to_edge[piece] + self._between(self._edges[piece], time)
+
+    def _between(self, start: Floats, end: Floats) -> Floats:
+        total = np.zeros(len(start))
+        for node, weight in zip(GAUSS_NODES, GAUSS_WEIGHTS, strict=True):
+            time = start + node * (end - start)
+            total += weight * self._integrand(time, [], self._controls.at(time), self._parameters)[0]
+        return total * (end - start)

@@ -1,0 +1,1 @@
+"""The `malaria-abm` command line."""

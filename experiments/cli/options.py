@@ -1,0 +1,76 @@
+"""Options that mean the same in every command, and what turns them into a model and its controls."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from ode_reference.errors import InputError
+
+if TYPE_CHECKING:
+    from ode_reference import Model, Schedule
+
+ModelName = Annotated[str, Argument(metavar="MODEL", help="A built-in model's name, or a model file.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Change a parameter or an initial value. Repeatable."),
+]
+R0 = Annotated[
+    float | None, Option("--r0", help="Adjust the model's R0 parameter to give this R0, after --set.")
+]
+Size = Annotated[
+    float | None, Option("--size", help="Individuals per unit of the model. Default: the model's.")
+]
+Until = Annotated[float | None, Option("--until", help="The end time. Default: the model's horizon.")]
+Points = Annotated[int | None, Option("--points", help="The number of output times, both ends included.")]
+Start = Annotated[float, Option("--start", help="The time at which to start.")]
+Control = Annotated[
+    list[str] | None, Option("--control", metavar="NAME=VALUE", help="Hold a control constant. Repeatable.")
+]
+ScheduleFile = Annotated[Path | None, Option("--schedule", help="A table of control values over time.")]
+Use = Annotated[str | None, Option("--use", metavar="u1,u2", help="The controls to use. Default: all.")]
+Order = Annotated[
+    float, Option("--order", metavar="Q", help="The order of the Caputo derivative, in (0, 1].")
+]
+Runs = Annotated[int, Option("--runs", help="The number of stochastic runs.")]
+Seed = Annotated[int | None, Option("--seed", help="Default: one is drawn and reported.")]
+Workers = Annotated[int | None, Option("--workers", help="Cores to use. Default: all.")]
+Engine = Annotated[
+    str, Option("--engine", metavar="exact|tau|agents|agents-tau", help="The stochastic method.")
+]
+
+
+def number(option: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option}: {text!r} is not a number") from None
+
+
+def assignments(option: str, entries: list[str] | None) -> dict[str, float]:
+    """The values of a repeatable NAME=VALUE option. The last value given for a name holds."""
+    values = {}
+    for entry in entries or []:
+        name, equals, text = entry.rpartition("=")
+        if not equals or not name.strip():
+            raise InputError(f"{option} takes NAME=VALUE, not {entry!r}")
+        values[name.strip()] = number(f"{option} {name.strip()}", text)
+    return values
+
+
+def names(text: str | None) -> list[str] | None:
+    """The entries of a comma list."""
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
+def load_model(model: str, changes: list[str] | None = None, r0: float | None = None) -> "Model":
+    import ode_reference
+
+    loaded = ode_reference.load(model).set(**assignments("--set", changes))
+    return loaded if r0 is None else ode_reference.with_r0(loaded, r0)
+
+
+def load_schedule(path: Path | None, model: "Model") -> "Schedule | None":
+    import ode_reference
+
+    return None if path is None else ode_reference.Schedule.read(path, model)

@@ -1,0 +1,6 @@
+"""Malaria models as tables of transitions, and their deterministic theory."""
+
+import lazy_loader
+
+# The exports are listed in __init__.pyi and imported on first use, so that start-up stays quick.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

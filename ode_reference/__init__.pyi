@@ -1,0 +1,15 @@
+from .analysis.overview import Analysis as Analysis
+from .analysis.overview import analyze as analyze
+from .analysis.reproduction import r0 as r0
+from .analysis.reproduction import with_r0 as with_r0
+from .control.plan import Plan as Plan
+from .control.plan import optimize as optimize
+from .definition.model import Model as Model
+from .definition.schedule import Schedule as Schedule
+from .dynamics.noise import LinearNoise as LinearNoise
+from .dynamics.noise import linear_noise as linear_noise
+from .dynamics.solution import Solution as Solution
+from .dynamics.solution import solve as solve
+from .errors import InputError as InputError
+from .files.model_file import builtin_models as builtin_models
+from .files.model_file import load as load

@@ -1,0 +1,107 @@
+"""What must hold between the entries of a model, whichever kind of file it came from."""
+
+import collections
+import difflib
+
+import numpy as np
+
+from ode_reference import limits
+from ode_reference.definition.model import Model
+from ode_reference.errors import InputError, located, unknown
+from ode_reference.symbolic.parser import NAME
+
+
+def check_model(model: Model) -> Model:
+    _check_sizes(model)
+    _check_names(model)
+    _check_populations(model)
+    for transition in model.transitions:
+        with located(f"transition {transition.name!r}"):
+            for name, _ in (*transition.consumes, *transition.produces):
+                if name not in model.compartment_names:
+                    raise unknown("compartment", name, model.compartment_names)
+            if not transition.changes:
+                raise InputError("it changes nothing; give it a 'from', a 'to', or two that differ")
+    for control in model.controls:
+        if control.min > control.max:
+            raise InputError(
+                f"control {control.name!r}: min ({control.min:g}) is above max ({control.max:g})"
+            )
+    parameters = [each.name for each in model.parameters]
+    if model.r0_parameter is not None and model.r0_parameter not in parameters:
+        with located("r0_parameter"):
+            raise unknown("parameter", model.r0_parameter, parameters)
+    _check_empty_compartments(model)
+    _ = model.period_length
+    return model
+
+
+def _check_sizes(model: Model) -> None:
+    for kind, entries, least, most in (
+        ("compartments", model.compartments, 1, limits.COMPARTMENTS),
+        ("transitions", model.transitions, 1, limits.TRANSITIONS),
+        ("parameters", model.parameters, 0, limits.PARAMETERS),
+        ("controls", model.controls, 0, limits.CONTROLS),
+        ("definitions", model.definitions, 0, limits.DEFINITIONS),
+    ):
+        if len(entries) < least:
+            raise InputError(f"the model has no {kind}")
+        if len(entries) > most:
+            raise InputError(f"the model has {len(entries):,} {kind}; the limit is {most:,}")
+
+
+def _check_names(model: Model) -> None:
+    kinds: dict[str, str] = {}
+    for kind, names in (
+        ("compartment", model.compartment_names),
+        ("parameter", [each.name for each in model.parameters]),
+        ("control", model.control_names),
+        ("definition", [name for name, _ in model.definitions]),
+    ):
+        for name in names:
+            if not NAME.fullmatch(name):
+                raise InputError(
+                    f"{kind} {name!r}: a name is letters, digits and '_', and starts with no digit"
+                )
+            if name == "t" or (name, kind) == ("time", "control"):
+                raise InputError(f"{kind} {name!r}: that name stands for time; choose another")
+            if name in kinds:
+                raise InputError(f"{name!r} is both a {kinds[name]} and a {kind}")
+            kinds[name] = kind
+    name, count = collections.Counter(model.transition_names).most_common(1)[0]
+    if count > 1:
+        raise InputError(
+            f"{count} transitions are named {name!r}; each is counted by name, so names must differ"
+        )
+
+
+def _check_populations(model: Model) -> None:
+    # Other populations are allowed, but a misspelt "human" would silently drop out of the case counts.
+    for each in model.compartments:
+        nearest = difflib.get_close_matches(each.population.casefold(), ["human", "mosquito"], cutoff=0.75)
+        if nearest and nearest[0] != each.population:
+            raise InputError(
+                f"compartment {each.name!r}: unknown population {each.population!r}. Did you mean {nearest[0]!r}?"
+            )
+
+
+def _check_empty_compartments(model: Model) -> None:
+    """Each rate must vanish when a compartment that it takes from is empty, whatever the other values."""
+    rng = np.random.default_rng(0)
+    trials = 16
+    time = rng.uniform(0, model.horizon, trials)
+    controls = rng.uniform(0.05, 0.95, (len(model.controls), trials))
+    parameters = rng.uniform(0.5, 1.5, (len(model.parameters), trials))
+    parameters *= np.where(model.parameter_values > 0, model.parameter_values, 1)[:, None]
+    state = rng.uniform(0.1, 2, (len(model.compartments), trials)) * (model.initial_state[:, None] + 1)
+    equations = model.equations
+    for column, name in enumerate(model.compartment_names):
+        emptied = state.copy()
+        emptied[column] = 0
+        rates = equations.rates_on_arrays(time, emptied, controls, parameters)
+        for row in np.flatnonzero((equations.stoichiometry[:, column] < 0) & (rates > 0).any(axis=1)):
+            transition = model.transitions[row]
+            raise InputError(
+                f"transition {transition.name!r} would fire from an empty compartment: "
+                f"its rate {transition.rate!r} is not 0 when {name} is 0"
+            )

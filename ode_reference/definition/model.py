@@ -1,0 +1,131 @@
+"""The model: a table of transitions, with values for its parameters and initial state."""
+
+import dataclasses
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from ode_reference.arrays import Floats
+from ode_reference.definition.parts import Compartment, Control, Parameter, Transition
+from ode_reference.errors import non_negative, positive, unknown
+from ode_reference.symbolic.equations import Equations, derive
+from ode_reference.symbolic.functions import float_function
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Model:
+    """An immutable model. Get one from `load`, and a changed copy from `set`."""
+
+    name: str
+    time_unit: str
+    horizon: float
+    compartments: tuple[Compartment, ...]
+    transitions: tuple[Transition, ...]
+    parameters: tuple[Parameter, ...] = ()
+    controls: tuple[Control, ...] = ()
+    definitions: tuple[tuple[str, str], ...] = ()
+    cost: str | None = None
+    period: str | None = None
+    size: float = 1.0
+    r0_parameter: str | None = None
+    about: str = ""
+    source: str = ""
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model {self.name!r}: {', '.join(self.compartment_names)}; {len(self.transitions)} transitions>"
+        )
+
+    def set(self, /, **values: float) -> "Model":
+        """A copy with new values for parameters or for compartments' initial amounts."""
+        known = self.values
+        for name in values:
+            if name not in known:
+                raise unknown("parameter or compartment", name, known)
+        new = {name: non_negative(name, value) for name, value in values.items()}
+        changed = {name for name in new if new[name] != known[name]}
+        return dataclasses.replace(
+            self,
+            parameters=tuple(
+                dataclasses.replace(each, value=new[each.name], source="set")
+                if each.name in changed
+                else each
+                for each in self.parameters
+            ),
+            compartments=tuple(
+                dataclasses.replace(each, initial=new[each.name], source="set")
+                if each.name in changed
+                else each
+                for each in self.compartments
+            ),
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model file that `load` reads back as an equal model."""
+        from ode_reference.files.model_writer import write_model
+
+        write_model(self, path)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Everything that `set` can change, by name."""
+        return {each.name: each.value for each in self.parameters} | {
+            each.name: each.initial for each in self.compartments
+        }
+
+    @property
+    def compartment_names(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.compartments)
+
+    @property
+    def control_names(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.controls)
+
+    @property
+    def transition_names(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.transitions)
+
+    @property
+    def infected(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.compartments if each.infected)
+
+    @property
+    def humans(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.compartments if each.population == "human")
+
+    @property
+    def infections(self) -> tuple[Transition, ...]:
+        """The transitions that add to the number infected."""
+        infected = self.infected
+        return tuple(
+            each for each in self.transitions if sum(each.changes.get(name, 0) for name in infected) > 0
+        )
+
+    @property
+    def initial_state(self) -> Floats:
+        return np.array([each.initial for each in self.compartments], dtype=float)
+
+    @property
+    def parameter_values(self) -> Floats:
+        return np.array([each.value for each in self.parameters], dtype=float)
+
+    @property
+    def period_length(self) -> float | None:
+        if (period := self.equations.period) is None:
+            return None
+        [length] = float_function([period], self.equations.slots)(0.0, [], [], self.parameter_values.tolist())
+        return positive("period", length)
+
+    @property
+    def equations(self) -> Equations:
+        """The table in symbols. Internal: its form may change between releases."""
+        return derive(
+            self.compartment_names,
+            self.control_names,
+            tuple(each.name for each in self.parameters),
+            self.definitions,
+            self.transitions,
+            self.cost,
+            self.period,
+        )

@@ -1,0 +1,174 @@
+"""Reading model files."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from ode_reference import limits
+from ode_reference.definition.checks import check_model
+from ode_reference.definition.model import Model
+from ode_reference.definition.parts import Amounts, Compartment, Control, Parameter, Transition
+from ode_reference.errors import InputError, finite, located, non_negative, positive, unknown, whole
+from ode_reference.files.text import read_text
+
+FORMAT_VERSION = 1
+_BUILTIN = resources.files("ode_reference") / "models"
+_TOP_KEYS = (
+    *("format", "name", "about", "source", "time_unit", "horizon", "size", "r0_parameter", "period"),
+    *("transitions", "compartments", "parameters", "controls", "definitions", "objective"),
+)
+
+
+def builtin_models() -> list[str]:
+    """The names of the models that ship with the package."""
+    return sorted(
+        file.name.removesuffix(".toml") for file in _BUILTIN.iterdir() if file.name.endswith(".toml")
+    )
+
+
+def load(model: str | os.PathLike[str]) -> Model:
+    """A built-in model by name, or the model in a file."""
+    if model in builtin_models():
+        return parse_model((_BUILTIN / f"{model}.toml").read_text(encoding="utf-8"))
+    path = Path(model)
+    if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):
+        raise unknown("model", str(model), builtin_models())
+    with located(str(path)):
+        return parse_model(read_text(path, limits.MODEL_FILE_BYTES))
+
+
+def parse_model(text: str) -> Model:
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}") from None
+    return model_from_document(document)
+
+
+def model_from_document(document: Mapping[str, Any]) -> Model:
+    if whole("format", document.get("format", FORMAT_VERSION), 1) > FORMAT_VERSION:
+        raise InputError(f"format {document['format']} needs a newer release of malaria-abm")
+    _check_keys(document, _TOP_KEYS)
+    for section, entries in document.items():
+        # TOML puts a key written below a [section] line inside that section.
+        if isinstance(entries, dict) and isinstance(entries.get("transitions"), list):
+            raise InputError(f"'transitions' is inside [{section}]; move it above the first [section] line")
+    _require(document, "name", "time_unit", "horizon", "transitions", "compartments")
+    if not isinstance(document["transitions"], list):
+        raise InputError("'transitions' must be a list of tables")
+    objective = _section(document, "objective")
+    with located("[objective]"):
+        _check_keys(objective, ("cost",))
+    return check_model(
+        Model(
+            name=_text(document, "name"),
+            about=_text(document, "about"),
+            source=_text(document, "source"),
+            time_unit=_text(document, "time_unit"),
+            horizon=positive("horizon", document["horizon"]),
+            size=positive("size", document.get("size", 1)),
+            r0_parameter=_text(document, "r0_parameter") or None,
+            period=_expression("period", document["period"]) if "period" in document else None,
+            transitions=tuple(_transition(*each) for each in enumerate(document["transitions"], 1)),
+            compartments=tuple(_compartment(*each) for each in _section(document, "compartments").items()),
+            parameters=tuple(_parameter(*each) for each in _section(document, "parameters").items()),
+            controls=tuple(_control(*each) for each in _section(document, "controls").items()),
+            definitions=tuple(
+                (name, _expression(f"definition {name!r}", text))
+                for name, text in _section(document, "definitions").items()
+            ),
+            cost=_expression("objective.cost", objective["cost"]) if objective else None,
+        )
+    )
+
+
+def _transition(number: int, entry: Any) -> Transition:
+    named = isinstance(entry, dict) and "name" in entry
+    with located(f"transition {entry['name']!r}" if named else f"transition {number}"):
+        _check_keys(entry, ("name", "from", "to", "rate", "disease_death"))
+        _require(entry, "name", "rate")
+        return Transition(
+            name=_text(entry, "name"),
+            rate=_expression("rate", entry["rate"]),
+            consumes=_amounts(entry, "from"),
+            produces=_amounts(entry, "to"),
+            disease_death=_flag(entry, "disease_death"),
+        )
+
+
+def _amounts(entry: Mapping[str, Any], key: str) -> Amounts:
+    side = entry.get(key, {})
+    if isinstance(side, str):
+        return ((side, 1),)
+    if not isinstance(side, dict):
+        raise InputError(f"{key!r} must be a compartment's name, or a table of amounts such as {{ A = 2 }}")
+    return tuple((name, whole(f"{key}.{name}", amount, 1, 10**9)) for name, amount in side.items())
+
+
+def _compartment(name: str, entry: Any) -> Compartment:
+    with located(f"compartment {name!r}"):
+        _check_keys(entry, ("population", "initial", "infected", "about", "source"))
+        _require(entry, "population", "initial")
+        return Compartment(
+            name=name,
+            population=_text(entry, "population"),
+            initial=non_negative("initial", entry["initial"]),
+            infected=_flag(entry, "infected"),
+            about=_text(entry, "about"),
+            source=_text(entry, "source"),
+        )
+
+
+def _parameter(name: str, entry: Any) -> Parameter:
+    entry = entry if isinstance(entry, dict) else {"value": entry}
+    with located(f"parameter {name!r}"):
+        _check_keys(entry, ("value", "about", "source"))
+        _require(entry, "value")
+        value = non_negative("its value", entry["value"])
+        return Parameter(name=name, value=value, about=_text(entry, "about"), source=_text(entry, "source"))
+
+
+def _control(name: str, entry: Any) -> Control:
+    with located(f"control {name!r}"):
+        _check_keys(entry, ("min", "max", "about"))
+        low, high = non_negative("min", entry.get("min", 0)), non_negative("max", entry.get("max", 1))
+        return Control(name=name, min=low, max=high, about=_text(entry, "about"))
+
+
+def _check_keys(entry: Any, allowed: tuple[str, ...]) -> None:
+    if not isinstance(entry, Mapping):
+        raise InputError(f"expected a table with keys among {', '.join(allowed)}, not {entry!r}")
+    for key in entry:
+        if key not in allowed:
+            raise unknown("key", key, allowed)
+
+
+def _require(entry: Mapping[str, Any], *keys: str) -> None:
+    for key in keys:
+        if key not in entry:
+            raise InputError(f"the key {key!r} is missing")
+
+
+def _section(document: Mapping[str, Any], key: str) -> dict[str, Any]:
+    if not isinstance(section := document.get(key, {}), dict):
+        raise InputError(f"{key!r} must be a table, headed [{key}]")
+    return section
+
+
+def _text(entry: Mapping[str, Any], key: str) -> str:
+    if not isinstance(value := entry.get(key, ""), str):
+        raise InputError(f"{key!r} must be text in quotes, not {value!r}")
+    return value
+
+
+def _flag(entry: Mapping[str, Any], key: str) -> bool:
+    if not isinstance(value := entry.get(key, False), bool):
+        raise InputError(f"{key!r} must be true or false, not {value!r}")
+    return value
+
+
+def _expression(what: str, value: Any) -> str:
+    return value if isinstance(value, str) else repr(finite(what, value))

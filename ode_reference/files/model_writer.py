@@ -1,0 +1,63 @@
+"""Writing model files."""
+
+import dataclasses
+import os
+from typing import Any
+
+import tomli_w
+
+from ode_reference.definition.model import Model
+from ode_reference.definition.parts import Amounts, Compartment, Control, Parameter, Transition
+from ode_reference.files.model_file import FORMAT_VERSION
+from ode_reference.files.text import write_atomically
+
+
+def write_model(model: Model, path: str | os.PathLike[str]) -> None:
+    write_atomically(path, model_text(model).encode())
+
+
+def model_text(model: Model) -> str:
+    return tomli_w.dumps(model_document(model))
+
+
+def model_document(model: Model) -> dict[str, Any]:
+    """The whole model as plain data: the inverse of `model_from_document`."""
+    document = {
+        "format": FORMAT_VERSION,
+        "name": model.name,
+        "about": model.about or None,
+        "source": model.source or None,
+        "time_unit": model.time_unit,
+        "horizon": model.horizon,
+        "size": model.size,
+        "r0_parameter": model.r0_parameter,
+        "period": model.period,
+        "transitions": [_transition(each) for each in model.transitions],
+        "compartments": {each.name: _entry(each) for each in model.compartments},
+        "parameters": {each.name: _entry(each) for each in model.parameters},
+        "controls": {each.name: _entry(each) for each in model.controls} or None,
+        "definitions": dict(model.definitions) or None,
+        "objective": None if model.cost is None else {"cost": model.cost},
+    }
+    return {key: value for key, value in document.items() if value is not None}
+
+
+def _entry(part: Compartment | Control | Parameter) -> dict[str, Any]:
+    return {
+        field.name: getattr(part, field.name)
+        for field in dataclasses.fields(part)
+        if field.name != "name" and getattr(part, field.name) != field.default
+    }
+
+
+def _transition(transition: Transition) -> dict[str, Any]:
+    optional = {
+        "from": _side(transition.consumes),
+        "to": _side(transition.produces),
+        "disease_death": transition.disease_death,
+    }
+    return {"name": transition.name, **{k: v for k, v in optional.items() if v}, "rate": transition.rate}
+
+
+def _side(amounts: Amounts) -> str | dict[str, int]:
+    return amounts[0][0] if len(amounts) == 1 and amounts[0][1] == 1 else dict(amounts)

@@ -1,0 +1,15 @@
+"""Limits on input, set well above real use so that a mistake is refused at once."""
+
+MODEL_FILE_BYTES = 1_000_000
+TABLE_FILE_BYTES = 50_000_000
+EXPRESSION_CHARACTERS = 5_000
+EXPRESSION_DEPTH = 40
+EXPRESSION_TERMS = 5_000  # numbers and names, with every definition written out
+COMPARTMENTS = 200
+TRANSITIONS = 1_000
+PARAMETERS = 2_000
+CONTROLS = 20
+DEFINITIONS = 1_000
+OUTPUT_POINTS = 100_000
+OUTPUT_VALUES = 500_000_000  # numbers held in memory by one result
+INDIVIDUALS = 10**15  # counts are held in doubles, which are exact to 9e15

@@ -1,0 +1,1 @@
+"""Machine code through numba, and its cache on disk."""

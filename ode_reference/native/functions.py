@@ -1,0 +1,73 @@
+"""A model's expressions as machine code, called by address.
+
+Algorithms take addresses rather than functions, so each is compiled once for all models, and a new
+model compiles only its own expressions.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from ode_reference.arrays import Floats
+from ode_reference.native.cache import generated_module, inlined
+from ode_reference.symbolic.source import render
+
+HEADER = """\
+from numba import cfunc, types
+
+from ode_reference.native.helpers import *
+
+doubles = types.CPointer(types.float64)
+"""
+
+
+def native_function(expressions: Sequence[sympy.Expr], slots: Mapping[sympy.Symbol, str]) -> int:
+    """The address of f(t, x, u, p, out), which writes the expressions' values to `out`. See `call`."""
+    body = "".join(f"    out[{i}] = {render(each, slots)}\n" for i, each in enumerate(expressions))
+    source = (
+        f"{HEADER}\n\n"
+        '@cfunc(types.void(types.float64, doubles, doubles, doubles, doubles), cache=True, error_model="numpy")\n'
+        f"def function(t, x, u, p, out):\n{body}    return\n"
+    )
+    return generated_module(source).function.address
+
+
+@intrinsic
+def call(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """In compiled code, `call(address, (t, x, u, p, out))`. Arrays must be contiguous, and go as pointers."""
+    if any(isinstance(kind, types.Array) and kind.layout != "C" for kind in arguments):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        passed = []
+        for position, kind in enumerate(arguments):
+            value = builder.extract_value(values[1], position)
+            is_array = isinstance(kind, types.Array)
+            passed.append(context.make_array(kind)(context, builder, value).data if is_array else value)
+        function_type = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
+        builder.call(builder.inttoptr(values[0], function_type.as_pointer()), passed)
+        return context.get_dummy_value()
+
+    return types.void(address, arguments), generate
+
+
+@inlined
+def controls_at(times: Floats, values: Floats, time: float, before: bool, out: Floats) -> None:
+    """`ControlTable.at` for compiled code."""
+    following, end = 0, len(times)
+    while following < end:
+        middle = (following + end) >> 1
+        if times[middle] < time or (times[middle] == time and not before):
+            following = middle + 1
+        else:
+            end = middle
+    low, high = max(following - 1, 0), min(following, len(times) - 1)
+    span = times[high] - times[low]
+    share = (time - times[low]) / span if span > 0.0 else 0.0
+    for column in range(values.shape[1]):
+        first, last = values[low, column], values[high, column]
+        out[column] = min(max(first + share * (last - first), min(first, last)), max(first, last))

@@ -1,0 +1,1 @@
+"""From expression text to symbols, and from symbols to functions."""

@@ -1,0 +1,104 @@
+"""A model's table in symbols. Everything else is derived from this."""
+
+import functools
+import graphlib
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+
+from ode_reference.arrays import Integers
+from ode_reference.definition.parts import Transition
+from ode_reference.errors import InputError, located
+from ode_reference.symbolic.functions import ArrayFunction, FloatFunction, array_function, float_function
+from ode_reference.symbolic.parser import Parsed, names_in, parse
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """Holds no values, so models that differ only in values share one. Use it as a cache key."""
+
+    time: sympy.Symbol
+    states: tuple[sympy.Symbol, ...]
+    controls: tuple[sympy.Symbol, ...]
+    parameters: tuple[sympy.Symbol, ...]
+    rates: tuple[sympy.Expr, ...]
+    stoichiometry: Integers  # [transition, compartment]
+    cost: sympy.Expr  # zero where the model has no objective
+    period: sympy.Expr | None
+
+    @functools.cached_property
+    def drift(self) -> tuple[sympy.Expr, ...]:
+        """The ODE's right-hand side."""
+        return tuple(
+            sympy.Add(*(int(jump) * rate for jump, rate in zip(column, self.rates, strict=True) if jump))
+            for column in self.stoichiometry.T
+        )
+
+    @functools.cached_property
+    def slots(self) -> dict[sympy.Symbol, str]:
+        """Where a function of (t, x, u, p) finds each symbol."""
+        groups = {"x": self.states, "u": self.controls, "p": self.parameters}
+        indexed = {symbol: f"{array}[{i}]" for array in groups for i, symbol in enumerate(groups[array])}
+        return {self.time: "t", **indexed}
+
+    @functools.cached_property
+    def rates_on_arrays(self) -> ArrayFunction:
+        return array_function(self.rates, self.slots)
+
+    @functools.cached_property
+    def rates_on_floats(self) -> FloatFunction:
+        return float_function(self.rates, self.slots)
+
+
+@functools.lru_cache(maxsize=128)
+def derive(
+    compartments: tuple[str, ...],
+    controls: tuple[str, ...],
+    parameters: tuple[str, ...],
+    definitions: tuple[tuple[str, str], ...],
+    transitions: tuple[Transition, ...],
+    cost: str | None,
+    period: str | None,
+) -> Equations:
+    symbols = {name: sympy.Symbol(name, real=True) for name in ("t", *compartments, *controls, *parameters)}
+    # A declared `pi` wins over the constant: it is a common name for a recruitment rate.
+    known = {"pi": Parsed(sympy.pi)} | {name: Parsed(symbol) for name, symbol in symbols.items()}
+    _add_definitions(dict(definitions), known)
+
+    def parsed(place: str, text: str) -> sympy.Expr:
+        with located(place):
+            return parse(text, known).expression
+
+    stoichiometry = np.zeros((len(transitions), len(compartments)), dtype=np.int64)
+    for row, transition in zip(stoichiometry, transitions, strict=True):
+        for name, change in transition.changes.items():
+            row[compartments.index(name)] = change
+    stoichiometry.flags.writeable = False
+    equations = Equations(
+        time=symbols["t"],
+        states=tuple(symbols[name] for name in compartments),
+        controls=tuple(symbols[name] for name in controls),
+        parameters=tuple(symbols[name] for name in parameters),
+        rates=tuple(parsed(f"rate of transition {each.name!r}", each.rate) for each in transitions),
+        stoichiometry=stoichiometry,
+        cost=sympy.S.Zero if cost is None else parsed("objective.cost", cost),
+        period=None if period is None else parsed("period", period),
+    )
+    if equations.period is not None and not equations.period.free_symbols <= set(equations.parameters):
+        raise InputError("period may use only numbers and parameters")
+    return equations
+
+
+def _add_definitions(definitions: dict[str, str], known: dict[str, Parsed]) -> None:
+    uses = {}
+    for name, text in definitions.items():
+        with located(f"definition {name!r}"):
+            uses[name] = [used for used in names_in(text) if used in definitions]
+    try:
+        order = list(graphlib.TopologicalSorter(uses).static_order())
+    except graphlib.CycleError as error:
+        raise InputError(f"circular definitions: {' -> '.join(reversed(error.args[1]))}") from None
+    for name in order:
+        with located(f"definition {name!r}"):
+            known[name] = parse(definitions[name], known)

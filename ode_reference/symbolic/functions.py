@@ -1,0 +1,71 @@
+"""Callable forms of expressions that need no compiling: on numpy arrays, and on plain floats."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from ode_reference.arrays import Floats
+from ode_reference.symbolic.source import render
+
+ArrayFunction = Callable[[Any, Any, Any, Any], Floats]
+FloatFunction = Callable[[float, Sequence[float], Sequence[float], Sequence[float]], list[float]]
+
+ARRAY_HELPERS: dict[str, Any] = {
+    **{
+        name: getattr(np, name)
+        for name in ("exp", "log", "sin", "cos", "sqrt", "power", "minimum", "maximum")
+    },
+    "divide": lambda above, below: np.where((above == 0) & (below == 0), 0.0, np.divide(above, below)),
+    "step": lambda value: np.heaviside(value, 0.5),
+}
+FLOAT_HELPERS: dict[str, Any] = {
+    **{name: getattr(math, name) for name in ("exp", "log", "sin", "cos", "sqrt")},
+    "power": math.pow,
+    "minimum": min,
+    "maximum": max,
+    "divide": lambda above, below: above / below if above or below else 0.0,
+    "step": lambda value: 0.5 if value == 0 else float(value > 0),
+}
+
+
+def define(arguments: str, lines: Sequence[str], helpers: Mapping[str, Any]) -> Callable[..., Any]:
+    """A function whose body is `lines`, which must come from `render`."""
+    namespace = dict(helpers)
+    exec(f"def function({arguments}):\n" + "".join(f"    {line}\n" for line in lines), namespace)
+    return namespace["function"]
+
+
+def array_function(expressions: Sequence[sympy.Expr], slots: Mapping[sympy.Symbol, str]) -> ArrayFunction:
+    """f(t, x, u, p), with a row for each expression. Axes of x, u and p after the first broadcast with t."""
+    listed = define("t, x, u, p", [_returning(expressions, slots)], ARRAY_HELPERS)
+
+    def evaluate(t: Any, x: Any, u: Any, p: Any) -> Floats:
+        t, x, u, p = (np.asarray(argument, dtype=float) for argument in (t, x, u, p))
+        shape = np.broadcast_shapes(t.shape, x.shape[1:], u.shape[1:], p.shape[1:])
+        values = np.empty((len(expressions), *shape))
+        with np.errstate(all="ignore"):
+            for row, value in enumerate(listed(t, x, u, p)):
+                values[row] = value
+        return values
+
+    return evaluate
+
+
+def float_function(expressions: Sequence[sympy.Expr], slots: Mapping[sympy.Symbol, str]) -> FloatFunction:
+    """f(t, x, u, p) on lists of floats: several times quicker than numpy for a single point."""
+    listed = define("t, x, u, p", [_returning(expressions, slots)], FLOAT_HELPERS)
+
+    def evaluate(t: float, x: Sequence[float], u: Sequence[float], p: Sequence[float]) -> list[float]:
+        try:
+            return listed(t, x, u, p)
+        except (ArithmeticError, ValueError):  # numpy gives inf or NaN instead, which shows the culprit
+            return array_function(expressions, slots)(t, x, u, p).tolist()
+
+    return evaluate
+
+
+def _returning(expressions: Sequence[sympy.Expr], slots: Mapping[sympy.Symbol, str]) -> str:
+    return f"return [{', '.join(render(expression, slots) for expression in expressions)}]"

@@ -1,0 +1,47 @@
+"""Paths, reference values and small models that tests share."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from ode_reference.files.model_file import model_from_document
+
+DATA = Path(__file__).parent / "data"
+ROSS_MACDONALD = DATA / "ross-macdonald.toml"
+BUILTIN = ["antibody", "rwanda", "knowlesi", "drc", "seasonal"]
+# Computed by other methods than ours; tests/data/README.md says how.
+REFERENCE = json.loads((DATA / "reference.json").read_text())
+
+
+def shared(name):
+    """A file or folder of outside material that the project may not copy; skips the test without it."""
+    path = Path(__file__).parents[2] / "shared" / name
+    if not path.exists():
+        pytest.skip(f"{name} is outside material, and is not beside this checkout")
+    return path
+
+
+def small_model(transitions, initial, parameters=None, *, infected=(), controls=(), cost=None, **top):
+    """A model from (name, from, to, rate) rows. Compartments whose names end in 'm' are mosquitoes."""
+    document = {
+        "name": "small",
+        "time_unit": "day",
+        "horizon": 10,
+        "transitions": [
+            {"name": name, "rate": rate} | ({"from": a} if a else {}) | ({"to": b} if b else {})
+            for name, a, b, rate in transitions
+        ],
+        "compartments": {
+            name: {
+                "population": "mosquito" if name.endswith("m") else "human",
+                "initial": amount,
+                "infected": name in infected,
+            }
+            for name, amount in initial.items()
+        },
+        "parameters": parameters or {},
+        "controls": {name: {} for name in controls},
+        "objective": {"cost": cost} if cost else {},
+    }
+    return model_from_document(document | top)
