@@ -1,0 +1,63 @@
+"""Runs side by side, and the parts of Gillespie's step that are taken for all of them at once.
+
+Each field is an array over lanes at a fixed place in one record, so LLVM can see that no two
+overlap, and turns these loops into whatever vector instructions the machine has.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from abm.compiled.streams import exponential, unit, xoshiro
+from ode_reference.native.cache import routine
+
+LANES = 32
+# Outcomes of a step, besides a transition's number. One past the last transition is the slack.
+DEADLINE, MILESTONE, FAULT = -1, -2, -3
+
+_FIELDS = (
+    *("time", "previous_time", "deadline", "cost", "wait", "pick"),
+    "was_clear",  # 1 if nobody was infected when we last looked
+    "shown",  # 1 while the pool's births and deaths are ordinary events
+    "unsure",  # the pool's doomed and unborn, in the model's units
+    *("total", "slack", "lowest", "cost_rate", "infected", "infected_humans"),  # the model's code sets these
+)
+LANE_TABLE = np.dtype(
+    [(name, np.float64, LANES) for name in _FIELDS]
+    + [(name, np.uint64, LANES) for name in "abcd"]
+    + [("outcome", np.int64, LANES)]
+)
+Lanes = Any  # one record of LANE_TABLE
+
+
+@routine
+def draw(lanes: Lanes, width: int) -> None:
+    for lane in range(width):
+        first, a, b, c, d = xoshiro(lanes.a[lane], lanes.b[lane], lanes.c[lane], lanes.d[lane])
+        second, lanes.a[lane], lanes.b[lane], lanes.c[lane], lanes.d[lane] = xoshiro(a, b, c, d)
+        lanes.wait[lane] = exponential(first)
+        lanes.pick[lane] = unit(second)
+
+
+@routine
+def move_clocks(lanes: Lanes, width: int, size: float, least: float, most: float, threshold: float) -> None:
+    """To the next event or the deadline, unless the present state needs attention first.
+
+    A wait that passes the deadline is thrown away, which an exponential wait allows.
+    """
+    for lane in range(width):
+        time, total, deadline = lanes.time[lane], lanes.total[lane], lanes.deadline[lane]
+        arrival = time + lanes.wait[lane] / (total * size)
+        fires = (arrival < deadline) & (total > 0.0)
+        sound = (lanes.lowest[lane] >= least) & (total < most)  # false for NaN too
+        notable = ((lanes.infected[lane] == 0.0) != (lanes.was_clear[lane] == 1.0)) | (
+            lanes.infected_humans[lane] >= threshold
+        )
+        reached = arrival if fires else deadline
+        reached = reached if sound & (not notable) else time
+        outcome = lanes.outcome[lane]
+        outcome = outcome if fires else DEADLINE
+        outcome = MILESTONE if notable else outcome
+        lanes.outcome[lane] = outcome if sound else FAULT
+        lanes.cost[lane] += lanes.cost_rate[lane] * (reached - time)
+        lanes.previous_time[lane], lanes.time[lane] = time, reached
