@@ -1,7 +1,10 @@
 """Limits on input, set well above real use so that a mistake is refused at once."""
 
 MODEL_FILE_BYTES = 1_000_000
-TABLE_FILE_BYTES = 50_000_000
+TABLE_FILE_BYTES = 20_000_000
+UNPACKED_WORKBOOK_BYTES = 100_000_000
+TABLE_ROWS = 200_000
+TABLE_CELLS = 2_000_000
 EXPRESSION_CHARACTERS = 5_000
 EXPRESSION_DEPTH = 40
 EXPRESSION_TERMS = 5_000  # numbers and names, with every definition written out

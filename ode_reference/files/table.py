@@ -1,0 +1,162 @@
+"""The one reader of tables: schedules and case data, as Excel, R and people save them."""
+
+import functools
+import math
+import os
+import re
+import unicodedata
+import warnings
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ode_reference import limits
+from ode_reference.arrays import Floats
+from ode_reference.errors import InputError
+from ode_reference.files import dates, layout, numerals
+from ode_reference.files.grid import Cell, Row, is_missing, text_rows, workbook_sheets
+from ode_reference.files.text import decode, read_bytes
+
+_ZIP_SIGNATURE, _OLD_EXCEL_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Named columns of cells, which become numbers or dates when asked. Errors name the line and column."""
+
+    columns: dict[str, list[Cell]]
+    lines: list[int]  # where each row stands in the file
+    delimiter: str = ""  # none in a workbook
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.columns)
+
+    def place(self, name: str, row: int) -> str:
+        return f"line {self.lines[row]}, column {name!r}"
+
+    def numbers(self, name: str, *, missing: bool = False) -> Floats:
+        """A column of finite numbers. With `missing`, an empty or NA cell is NaN instead of an error."""
+        values = np.full(len(self), np.nan)
+        for row, cell in enumerate(self.columns[name]):
+            if not is_missing(cell):
+                values[row] = self._number(name, row, cell)
+            elif not missing:
+                raise InputError(f"{self.place(name, row)}: the value is missing")
+        return values
+
+    def holds_dates(self, name: str) -> bool:
+        """Whether a column is of dates rather than numbers. Years alone, like 2007, are numbers."""
+        cells = [cell for cell in self.columns[name] if not is_missing(cell)]
+        return 2 * sum(bool(_date_readings(cell)) for cell in cells) > len(cells)
+
+    def dates(self, name: str) -> NDArray[np.datetime64]:
+        """A column of dates, none missing. The whole column decides between day first and month first."""
+        cells = self.columns[name]
+        found = [_date_readings(cell) for cell in cells]
+        orders = set(dates.ORDERS)
+        for row, (cell, reading) in enumerate(zip(cells, found, strict=True)):
+            if not reading:
+                fault = "the date is missing" if is_missing(cell) else f"{cell!r} is not a date"
+                raise InputError(f"{self.place(name, row)}: {fault}; write dates as 2024-01-31")
+            if not (orders := orders & reading.keys()):
+                raise InputError(
+                    f"{self.place(name, row)}: {cell!r} orders day and month unlike the dates above"
+                )
+        for row, reading in enumerate(found):
+            if len(meanings := sorted({reading[order] for order in orders})) > 1:
+                raise InputError(
+                    f"{self.place(name, row)}: {cells[row]!r} could be {meanings[0]:%d %B} or {meanings[1]:%d %B}, "
+                    "and no other date settles it; write dates as 2024-01-31"
+                )
+        return np.array([reading[min(orders)] for reading in found], dtype="datetime64[s]")
+
+    def _number(self, name: str, row: int, cell: Cell) -> float:
+        found = {".": cell} if isinstance(cell, float) else numerals.readings(str(cell))
+        if not found or not all(map(math.isfinite, found.values())):
+            raise InputError(f"{self.place(name, row)}: {str(cell)[:60]!r} is not a finite number")
+        if len(set(found.values())) == 1:
+            return next(iter(found.values()))
+        marks = self._decimal_marks[name] or set().union(*self._decimal_marks.values())
+        if len(marks) == 1:
+            return found[min(marks)]
+        if not marks and self.delimiter in (",", " "):  # programs that write these use a decimal point
+            if "," in str(cell):
+                warnings.warn(f"commas in column {name!r} are read as thousands separators", stacklevel=2)
+            return found["."]
+        small, large = sorted(found.values(), key=abs)
+        raise InputError(
+            f"{self.place(name, row)}: {cell!r} could be {small:g} or {large:g}, and no other number settles it; "
+            f"write {cell}0 for the first or {large:g} for the second"
+        )
+
+    @functools.cached_property
+    def _decimal_marks(self) -> dict[str, set[str]]:
+        """The marks that each column shows beyond doubt, as "0,5" does and "1,500" does not."""
+        return {
+            name: {
+                min(found)
+                for cell in set(cells)
+                if isinstance(cell, str) and len(found := numerals.readings(cell)) == 1
+            }
+            for name, cells in self.columns.items()
+        }
+
+
+def _date_readings(cell: Cell) -> dict[str, datetime]:
+    if isinstance(cell, datetime):
+        return dict.fromkeys(dates.ORDERS, cell)
+    return dates.readings(str(cell).removesuffix(".0"))
+
+
+def read_table(path: str | os.PathLike[str], keys: Collection[str] = ()) -> Table:
+    """Read a text table or an .xlsx workbook. Errors leave it to the caller to name the file.
+
+    `keys` are names that a column is likely to have, which help to tell the header from a title.
+    """
+    content = read_bytes(path, limits.TABLE_FILE_BYTES)
+    if content.startswith(_OLD_EXCEL_SIGNATURE):
+        raise InputError("this is an old or password-protected Excel file; save it as .xlsx or CSV")
+    if content.startswith(_ZIP_SIGNATURE):
+        rows = _only_table(workbook_sheets(content), keys)
+        return Table(*layout.columns(rows, keys, row_names_possible=False))
+    text = decode(content, str(path))
+    rows, delimiter = text_rows(text)
+    # A stray comma in each row looks just like row names, but R puts those in quotes or counts from 1.
+    quoted = len(re.findall(r'^"[^"\n]*"[^"\n]', text, re.MULTILINE)) >= max(2, len(rows) - 1)
+    counted = delimiter != "," and [row.cells[0] for row in rows[1:]] == list(map(str, range(1, len(rows))))
+    return Table(*layout.columns(rows, keys, row_names_possible=quoted or counted), delimiter)
+
+
+def _only_table(sheets: dict[str, list[Row]], keys: Collection[str]) -> list[Row]:
+    headers = {
+        title: rows[position].cells
+        for title, rows in sheets.items()
+        if (position := layout.header_position(rows, keys)) is not None
+    }
+    keyed = [title for title, cells in headers.items() if any(match_name(str(cell), keys) for cell in cells)]
+    titles = keyed or list(headers)
+    if len(titles) > 1:
+        raise InputError(f"the sheets {', '.join(map(repr, titles))} each hold a table; hide all but one")
+    return sheets[titles[0]] if titles else max(sheets.values(), key=len, default=[])
+
+
+def match_name(name: str, choices: Iterable[str]) -> str | None:
+    """The choice that `name` is, or else the only one that it is apart from letter case and word gaps."""
+    choices = list(choices)
+    if name in choices:
+        return name
+    alike = [choice for choice in choices if _folded(choice) == _folded(name)]
+    if len(alike) > 1:
+        raise InputError(f"{name!r} could be {' or '.join(map(repr, alike))}; spell it exactly")
+    return alike[0] if alike else None
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s._-]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
