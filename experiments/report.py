@@ -27,3 +27,4 @@ class Report:
     figures: "dict[str, Callable[[], Figure]]" = field(default_factory=dict)
     files: dict[str, str] = field(default_factory=dict)  # other text files, by their full names
     failure: str | None = None  # why the command exits 1, after showing and saving all the rest
+    parts: "dict[str, Report]" = field(default_factory=dict)  # the experiments of a study

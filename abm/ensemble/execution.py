@@ -2,18 +2,24 @@
 
 import dataclasses
 import os
+import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from ode_reference.errors import InputError, whole
+
+if TYPE_CHECKING:
+    from abm.ensemble.checkpoints import Checkpoints
 
 
 @dataclass(frozen=True)
 class Settings:
     client: Any = None
-    checkpoints: Path | None = None
+    checkpoints: "Checkpoints | None" = None
     progress: Callable[[int, int], None] | None = None
 
 
@@ -37,11 +43,13 @@ def execution(
     checkpoints: a folder in which finished chunks are saved, and from which a repeated call goes on.
     progress: called with the number of runs done and the number asked for.
     """
-    given: dict[str, Any] = {
-        "client": client,
-        "checkpoints": None if checkpoints is None else Path(checkpoints),
-        "progress": progress,
-    }
+    if client is not None and not hasattr(client, "submit"):
+        raise InputError(f"client must be a dask.distributed.Client, not {client!r}")
+    given: dict[str, Any] = {"client": client, "progress": progress}
+    if checkpoints is not None:
+        from abm.ensemble.checkpoints import Checkpoints
+
+        given["checkpoints"] = Checkpoints(Path(checkpoints))
     token = _settings.set(
         dataclasses.replace(current_settings(), **{k: v for k, v in given.items() if v is not None})
     )
@@ -49,3 +57,11 @@ def execution(
         yield
     finally:
         _settings.reset(token)
+
+
+def settle_seed(seed: int | None) -> int:
+    """The seed given, or a new one short enough to retype. Checkpoints remember those drawn."""
+    if seed is not None:
+        return whole("seed", seed, 0, 2**64 - 1)
+    drawn, checkpoints = secrets.randbelow(2**31), current_settings().checkpoints
+    return drawn if checkpoints is None else checkpoints.remembered_seed(drawn)

@@ -3,8 +3,9 @@
 import functools
 import hashlib
 import json
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from abm.engine import Engine, make_engine
@@ -17,6 +18,7 @@ class Job:
     engine_name: str
     options: Mapping[str, Any]
     seed: int
+    token: bytes = field(default_factory=lambda: os.urandom(16))
 
     @functools.cached_property
     def engine(self) -> Engine:
@@ -24,7 +26,7 @@ class Job:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # An engine holds addresses of machine code, so each process builds its own.
-        return Job, (self.scenario, self.engine_name, self.options, self.seed)
+        return _received, (self.token, self.scenario, self.engine_name, self.options, self.seed)
 
     def fingerprint(self) -> str:
         """The same, on any machine, for jobs that give the same runs."""
@@ -34,3 +36,16 @@ class Job:
         described = [fields, self.engine_name, sorted(self.options.items()), self.seed]
         text = json.dumps(described, default=lambda value: getattr(value, "tolist", value.__repr__)())
         return hashlib.sha256(text.encode()).hexdigest()
+
+
+_latest: list[Job] = []
+
+
+def _received(token: bytes, scenario: Scenario, engine: str, options: Mapping[str, Any], seed: int) -> Job:
+    """A worker is sent the job with each chunk. It keeps the last one, to build its engine only once."""
+    for job in _latest:
+        if job.token == token:
+            return job
+    job = Job(scenario, engine, options, seed, token)
+    _latest[:] = [job]
+    return job

@@ -1,12 +1,11 @@
 """Running an ensemble."""
 
 import os
-import secrets
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import closing, nullcontext
 from typing import Any
 
-from abm.ensemble.execution import current_settings
+from abm.ensemble.execution import current_settings, settle_seed
 from abm.ensemble.job import Job
 from abm.ensemble.runs import Runs
 from abm.ensemble.tally import Tally
@@ -77,18 +76,15 @@ def run_scenario(
     job = Job(scenario, engine, dict(options or {}), settle_seed(seed))
     tally = Tally(scenario, runs, keep_paths)
     settings = current_settings()
-    remaining = range(first_run + tally.done, first_run + runs)
-    with closing(batches(job, remaining, workers, settings.client)) as arriving:
-        for batch in arriving:
-            tally.add(batch)
-            if settings.progress is not None:
-                settings.progress(tally.done, runs)
+    checkpoints, progress = settings.checkpoints, settings.progress or (lambda done, runs: None)
+    with checkpoints.keeping(job, first_run, tally) if checkpoints else nullcontext(tally.add) as add:
+        remaining = range(first_run + tally.done, first_run + runs)
+        progress(tally.done, runs)
+        with closing(batches(job, remaining, workers, settings.client)) as arriving:
+            for batch in arriving:
+                add(batch)
+                progress(tally.done, runs)
     return Runs(tally, engine=engine, seed=job.seed, first_run=first_run)
-
-
-def settle_seed(seed: int | None) -> int:
-    """The seed given, or a new one short enough to retype."""
-    return secrets.randbelow(2**31) if seed is None else whole("seed", seed, 0, 2**64 - 1)
 
 
 def available_cores() -> int:

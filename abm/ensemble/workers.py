@@ -18,19 +18,21 @@ from ode_reference.arrays import Integers
 
 _CHUNK_SECONDS = 0.5
 _CHUNK_VALUES = 1_500_000
+_PENDING_VALUES = 100_000_000  # in all the chunks that may be waiting their turn
 _WAKE_SECONDS = 0.2  # a wait with no timeout cannot be interrupted on Windows
 
 
 class Workers(NamedTuple):
-    count: int
+    count: Callable[[], int]  # a cluster grows and shrinks
     submit: Callable[[int, int], Any]  # (first run, number of runs) -> a future of `_timed_chunk`
 
 
 def batches(job: Job, runs: range, workers: int, client: Any) -> Generator[Batch, None, None]:
     """The runs in order. Chunks grow until each takes a moment or holds a few megabytes."""
+    if not runs:
+        return
     model, lanes = job.scenario.model, job.engine.lanes
     values_per_run = len(job.scenario.times) * (len(model.compartments) + len(model.transitions))
-    largest = max(1, _CHUNK_VALUES // values_per_run)
     if client is not None:
         opened = _cluster(job, client)
     elif job.engine.threaded:
@@ -41,10 +43,12 @@ def batches(job: Job, runs: range, workers: int, client: Any) -> Generator[Batch
         pending: collections.deque[Any] = collections.deque()
         following, size = runs.start, lanes
         while pending or following < runs.stop:
-            while following < runs.stop and len(pending) < 2 * pool.count:
+            workers = pool.count()
+            largest = max(1, min(_CHUNK_VALUES, _PENDING_VALUES // (2 * workers)) // values_per_run)
+            while following < runs.stop and len(pending) < 2 * workers:
                 left = runs.stop - following
-                count = min(size, math.ceil(left / pool.count / lanes) * lanes, left)
-                count = min(count, math.ceil(len(runs) / pool.count), max(largest, min(lanes, 8 * largest)))
+                count = min(size, math.ceil(left / workers / lanes) * lanes, left)
+                count = min(count, math.ceil(len(runs) / workers), max(largest, min(lanes, 8 * largest)))
                 count -= count % lanes if lanes < count < left else 0
                 pending.append(pool.submit(following, count))
                 following += count
@@ -77,7 +81,9 @@ class _Deferred(NamedTuple):
 
 @contextmanager
 def _this_thread(job: Job) -> Iterator[Workers]:
-    yield Workers(1, lambda first, count: _Deferred(functools.partial(_timed_chunk, job, first, count)))
+    yield Workers(
+        lambda: 1, lambda first, count: _Deferred(functools.partial(_timed_chunk, job, first, count))
+    )
 
 
 @contextmanager
@@ -86,7 +92,7 @@ def _threads(job: Job, count: int) -> Iterator[Workers]:
     cancel = np.zeros(1, dtype=np.int64)
     pool = concurrent.futures.ThreadPoolExecutor(count)
     try:
-        yield Workers(count, functools.partial(pool.submit, _timed_chunk, job, cancel=cancel))
+        yield Workers(lambda: count, functools.partial(pool.submit, _timed_chunk, job, cancel=cancel))
     finally:
         cancel[0] = 1
         pool.shutdown(cancel_futures=True)
@@ -99,7 +105,7 @@ def _processes(job: Job, count: int) -> Iterator[Workers]:
 
     pool = loky.get_reusable_executor(count, initializer=_leave_interrupts_to_the_parent)
     try:
-        yield Workers(count, functools.partial(pool.submit, _timed_chunk, job))
+        yield Workers(lambda: count, functools.partial(pool.submit, _timed_chunk, job))
     except BaseException:
         pool.shutdown(kill_workers=True)
         raise
@@ -111,5 +117,7 @@ def _leave_interrupts_to_the_parent() -> None:
 
 @contextmanager
 def _cluster(job: Job, client: Any) -> Iterator[Workers]:
-    threads = max(1, sum(client.nthreads().values()))
-    yield Workers(threads, functools.partial(client.submit, _timed_chunk, job, pure=False))
+    from abm.ensemble.cluster import Cluster
+
+    with Cluster(job, client, _timed_chunk) as cluster:
+        yield Workers(cluster.threads, cluster.submit)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import textwrap
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,13 @@ if TYPE_CHECKING:
 
 def as_text(report: Report) -> str:
     blocks = [_paragraph(block) if isinstance(block, str) else table_text(block) for block in report.blocks]
-    return "\n\n".join([report.title, *blocks])
+    parts = [f"== {name} ==\n{as_text(part)}" for name, part in report.parts.items()]
+    return printable("\n\n".join([report.title, *blocks, *parts]))
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", text)
 
 
 def as_json(data: dict[str, Any]) -> str:
@@ -33,7 +40,7 @@ def plain(value: Any) -> Any:
 
 def cell_text(value: Any) -> str:
     value = plain(value)
-    if value is None:
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return "-"
     if isinstance(value, bool):
         return "yes" if value else "no"

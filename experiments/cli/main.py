@@ -1,23 +1,26 @@
 """The entry point. It imports nothing heavy, so that --help is quick."""
 
-import importlib
 import importlib.util
 import inspect
+import io
 import logging
+import signal
 import sys
+import threading
 import warnings
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
 
 import typer
 
+from experiments.cli.display import printable
 from experiments.cli.invocation import with_output_options
+from experiments.cli.registry import EXPERIMENTS, module_of
 from experiments.report import Report
 from ode_reference.errors import InputError
 
-COMMANDS = (
-    *("demo", "models", "ode", "optimize", "simulate", "compare", "validate", "analyze", "extinction"),
-    *("persistence", "histories", "fit", "scan", "reproduce", "run", "export", "dashboard"),
-)
+COMMANDS = (*EXPERIMENTS, "run", "export", "dashboard")
 
 
 def application() -> typer.Typer:
@@ -32,7 +35,7 @@ def application() -> typer.Typer:
     for name in COMMANDS:
         if importlib.util.find_spec(f"experiments.cli.commands.{name}") is None:
             continue
-        command = getattr(importlib.import_module(f"experiments.cli.commands.{name}"), name)
+        command = getattr(module_of(name), name)
         reports = inspect.signature(command).return_annotation is Report
         app.command(name)(with_output_options(command) if reports else command)
     return app
@@ -62,7 +65,7 @@ class _Notices(logging.Handler):
     def say(self, text: str) -> None:
         if text not in self.said:
             self.said.add(text)
-            print(text, file=sys.stderr)
+            print(printable(text), file=sys.stderr)
 
     def emit(self, record: logging.LogRecord) -> None:
         self.say(record.getMessage())
@@ -71,17 +74,57 @@ class _Notices(logging.Handler):
         self.say(f"Warning: {message}")
 
 
-def main(arguments: list[str] | None = None) -> None:
-    """Exits 0 on success, 1 when a check or a solver fails, 2 on bad input and 130 on Ctrl-C."""
+@contextmanager
+def _notices_on_stderr() -> Iterator[None]:
     notices, log = _Notices(), logging.getLogger("malaria_abm")
     log.setLevel(logging.INFO)
     log.addHandler(notices)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = notices.show_warning
-            application()(arguments, prog_name="malaria-abm")
-    except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+            yield
     finally:
         log.removeHandler(notices)
+
+
+@contextmanager
+def _stopping_on_signals() -> Iterator[None]:
+    """Ctrl-C, and the SIGTERM that Slurm sends first, unwind the command so that it saves its runs."""
+    heard: list[int] = []
+
+    def stop(number: int, frame: object) -> NoReturn:
+        heard.append(number)
+        raise KeyboardInterrupt
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    earlier = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield
+    except BaseException:
+        if not heard:
+            raise
+        # Compiled code and half-done imports turn a KeyboardInterrupt into errors of all kinds.
+        _exit(128 + heard[0], "Stopped.")
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
+def _exit(code: int, message: str) -> NoReturn:
+    print(printable(message), file=sys.stderr)
+    sys.exit(code)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits 0 on success, 1 when a check, a solver or the machine fails, 2 on bad input and 130 on Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a Windows pipe has no Greek letters
+    try:
+        with _stopping_on_signals(), _notices_on_stderr():
+            application()(arguments, prog_name="malaria-abm")
+    except InputError as error:
+        _exit(2, f"Error: {error}")
+    except OSError as error:
+        _exit(1, f"Error: {error.filename}: {error.strerror}" if error.filename else f"Error: {error}")
+    except MemoryError:
+        _exit(1, "Error: out of memory; ask for fewer runs or points")

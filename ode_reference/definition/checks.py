@@ -81,7 +81,8 @@ def _check_populations(model: Model) -> None:
         nearest = difflib.get_close_matches(each.population.casefold(), ["human", "mosquito"], cutoff=0.75)
         if nearest and nearest[0] != each.population:
             raise InputError(
-                f"compartment {each.name!r}: unknown population {each.population!r}. Did you mean {nearest[0]!r}?"
+                f"compartment {each.name!r}: unknown population {each.population!r}. "
+                f"Did you mean {nearest[0]!r}?"
             )
 
 

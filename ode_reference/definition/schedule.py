@@ -113,7 +113,8 @@ def control_table(
         for row in np.flatnonzero(((column < bounds.min) | (column > bounds.max)) & column.any()):
             when = f" at t = {schedule.time[row]:g}" if name not in (control or {}) else ""
             raise InputError(
-                f"control {name!r} is {float(column[row])!r}{when}, outside its bounds [{bounds.min:g}, {bounds.max:g}]"
+                f"control {name!r} is {float(column[row])!r}{when}, "
+                f"outside its bounds [{bounds.min:g}, {bounds.max:g}]"
             )
         values[:, index] = column
     differs = (np.diff(values, axis=0) != 0).any(axis=1)

@@ -1,7 +1,6 @@
 """Reading model files."""
 
 import os
-import tomllib
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
@@ -13,6 +12,7 @@ from ode_reference.definition.model import Model
 from ode_reference.definition.parts import Amounts, Compartment, Control, Parameter, Transition
 from ode_reference.errors import InputError, finite, located, non_negative, positive, unknown, whole
 from ode_reference.files.text import read_text
+from ode_reference.files.toml import parse_toml
 
 FORMAT_VERSION = 1
 _BUILTIN = resources.files("ode_reference") / "models"
@@ -41,11 +41,7 @@ def load(model: str | os.PathLike[str]) -> Model:
 
 
 def parse_model(text: str) -> Model:
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}") from None
-    return model_from_document(document)
+    return model_from_document(parse_toml(text))
 
 
 def model_from_document(document: Mapping[str, Any]) -> Model:

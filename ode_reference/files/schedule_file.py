@@ -50,7 +50,8 @@ def _times(table: Table, column: str) -> Floats:
     times = table.numbers(column)
     for row in np.flatnonzero(np.diff(times) < 0) + 1:
         raise InputError(
-            f"{table.place(column, row)}: times must not decrease, but {times[row]:g} follows {times[row - 1]:g}"
+            f"{table.place(column, row)}: times must not decrease, "
+            f"but {times[row]:g} follows {times[row - 1]:g}"
         )
     return times
 

@@ -72,8 +72,8 @@ class Table:
         for row, reading in enumerate(found):
             if len(meanings := sorted({reading[order] for order in orders})) > 1:
                 raise InputError(
-                    f"{self.place(name, row)}: {cells[row]!r} could be {meanings[0]:%d %B} or {meanings[1]:%d %B}, "
-                    "and no other date settles it; write dates as 2024-01-31"
+                    f"{self.place(name, row)}: {cells[row]!r} could be {meanings[0]:%d %B} or "
+                    f"{meanings[1]:%d %B}, and no other date settles it; write dates as 2024-01-31"
                 )
         return np.array([reading[min(orders)] for reading in found], dtype="datetime64[s]")
 
@@ -92,8 +92,8 @@ class Table:
             return found["."]
         small, large = sorted(found.values(), key=abs)
         raise InputError(
-            f"{self.place(name, row)}: {cell!r} could be {small:g} or {large:g}, and no other number settles it; "
-            f"write {cell}0 for the first or {large:g} for the second"
+            f"{self.place(name, row)}: {cell!r} could be {small:g} or {large:g}, and no other number "
+            f"settles it; write {cell}0 for the first or {large:g} for the second"
         )
 
     @functools.cached_property

@@ -4,7 +4,10 @@ import codecs
 import os
 import uuid
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from ode_reference.errors import InputError
 
@@ -46,7 +49,8 @@ def decode(content: bytes, name: str) -> str:
         if "\0" not in text:
             # No file says which code page it uses. They agree on digits and plain letters.
             warnings.warn(
-                f"{name} is not UTF-8, so it is read as Windows-1252; if its accents look wrong, save it as UTF-8",
+                f"{name} is not UTF-8, so it is read as Windows-1252; "
+                "if its accents look wrong, save it as UTF-8",
                 stacklevel=2,
             )
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
@@ -68,12 +72,18 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
-    """A reader, or a crash, finds the old file or the new one, never a part."""
+    with atomic_file(path) as file:
+        file.write(content)
+
+
+@contextmanager
+def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """A file to write. A reader, or a crash, finds the old file or the new one, never a part."""
     path = Path(path)
-    draft = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex}.tmp")
+    draft = path.with_name(f".{path.name[:50]}.{uuid.uuid4().hex}.tmp")
     try:
         with open(draft, "wb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)

@@ -1,0 +1,1 @@
+"""Result folders: what was asked, what came of it, and how to repeat it."""

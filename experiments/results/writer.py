@@ -1,0 +1,52 @@
+"""Turning a report into the files of a result folder."""
+
+import io
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from experiments.cli.display import as_json
+from experiments.report import Report
+from experiments.results.manifest import MANIFEST, checksum, write_manifest
+from experiments.results.page import Section, page
+from experiments.results.request import Request, safe_name
+from experiments.results.spreadsheet import csv_bytes
+from ode_reference.files.model_writer import model_document, model_text
+from ode_reference.files.text import atomic_file, write_atomically
+
+RESULT, PAGE = "result.json", "report.html"
+
+
+def write_results(report: Report, request: Request, folder: Path) -> Section:
+    """Fill an empty folder. Each experiment of a study gets a complete result folder inside it."""
+    folder.mkdir(exist_ok=True)
+    section = Section(report, request)
+    for name, part in report.parts.items():
+        section.parts[name] = write_results(part, request.seeded_part(name), folder / name)
+    for name, make_table in report.tables.items():
+        table = section.tables[safe_name(name)] = make_table()
+        write_atomically(folder / f"{safe_name(name)}.csv", csv_bytes(table))
+    for name, make_table in report.run_tables.items():
+        with atomic_file(folder / f"{safe_name(name)}.parquet") as file:
+            make_table().to_parquet(file, index=False)
+    for name, make_figure in report.figures.items():
+        make_figure().savefig(picture := io.BytesIO(), format="png")
+        section.figures[safe_name(name)] = picture.getvalue()
+        write_atomically(folder / f"{safe_name(name)}.png", picture.getvalue())
+    texts = {"model.toml": model_text(report.model)} if report.model else {}
+    texts |= report.files | {RESULT: as_json(report.data) + "\n", PAGE: page(section)}
+    for name, text in texts.items():
+        write_atomically(folder / safe_name(name), text.encode(errors="replace"))
+    write_manifest(folder / MANIFEST, request, **_contents(report, folder))
+    return section
+
+
+def _contents(report: Report, folder: Path) -> dict[str, Any]:
+    files = sorted(path for path in folder.rglob("*") if path.is_file())
+    return {
+        "title": report.title,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "failure": report.failure,
+        "model": model_document(report.model) if report.model else None,
+        "files": {path.relative_to(folder).as_posix(): checksum(path) for path in files},
+    }

@@ -1,0 +1,1 @@
+"""Study files, and the studies that ship with the package."""
