@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from abm.engine import MOST_EVENTS, NEGATIVE_RATE_TOLERANCE, emptied, exploded
 from abm.hazards.bounds import RateBounds
@@ -10,6 +11,8 @@ from abm.hazards.cells import Cells
 from abm.scenario import Scenario
 from ode_reference.arrays import Floats, Integers
 from ode_reference.errors import InputError, bad_rate
+
+_CACHE_LINE = 64
 
 
 class Course(NamedTuple):
@@ -20,19 +23,12 @@ class Course(NamedTuple):
     control_values: Floats
     edges: Floats  # of the cells of time
     output_at: Integers  # for each edge, the number of the output time that it is, or -1
-    changed: Integers  # [transition, k]: the compartments that it changes, padded with a spare one
-    changes: Floats  # [transition, k]: by how much
+    stoichiometry: Floats  # [transition, compartment]
     stop_when_extinct: bool
     threshold: float  # of infected humans, at which a run stops
 
 
 def make_course(scenario: Scenario, edges: Floats) -> Course:
-    stoichiometry = scenario.model.equations.stoichiometry
-    shape = (len(stoichiometry), max(2, np.count_nonzero(stoichiometry, axis=1).max()))
-    changed, changes = np.full(shape, stoichiometry.shape[1], dtype=np.int64), np.zeros(shape)
-    for transition, jump in enumerate(stoichiometry):
-        moved = np.flatnonzero(jump)
-        changed[transition, : len(moved)], changes[transition, : len(moved)] = moved, jump[moved]
     output_at = np.full(len(edges), -1, dtype=np.int64)
     output_at[np.searchsorted(edges, scenario.times)] = np.arange(len(scenario.times))
     return Course(
@@ -43,16 +39,25 @@ def make_course(scenario: Scenario, edges: Floats) -> Course:
         control_values=plain(scenario.controls.values),
         edges=plain(edges),
         output_at=output_at,
-        changed=changed,
-        changes=changes,
+        stoichiometry=plain(scenario.model.equations.stoichiometry),
         stop_when_extinct=bool(scenario.stop_when_extinct),
-        threshold=float(np.inf if scenario.stop_at_infected_humans is None else scenario.stop_at_infected_humans),
+        threshold=float(
+            np.inf if scenario.stop_at_infected_humans is None else scenario.stop_at_infected_humans
+        ),
     )
 
 
 def plain(values: np.ndarray) -> Floats:
     """A contiguous, writable copy: numba would compile anew for any other kind of array."""
     return np.array(values, dtype=np.float64, order="C")
+
+
+def aligned(shape: tuple[int, ...], kind: DTypeLike = np.float64) -> np.ndarray:
+    """Zeros on cache lines of their own: no vector straddles two, and no other thread shares one."""
+    length = int(np.prod(shape)) * np.dtype(kind).itemsize
+    memory = np.zeros(length + 2 * _CACHE_LINE, dtype=np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + length].view(kind).reshape(shape)
 
 
 class Fault(NamedTuple):
@@ -70,7 +75,9 @@ class Fault(NamedTuple):
         start, end = cells.edges[self.cell : self.cell + 2]
         times = np.array([self.time, (max(start, self.time) + end) / 2, end])
         controls = np.hstack([scenario.controls.at(times[:2]), scenario.controls.at(times[2:], before=True)])
-        rates = scenario.size * model.equations.rates_on_arrays(times, state, controls, model.parameter_values)
+        rates = scenario.size * model.equations.rates_on_arrays(
+            times, state, controls, model.parameter_values
+        )
         for time, row in zip(times, rates.T, strict=True):
             for name, rate in zip(model.transition_names, row, strict=True):
                 if not -NEGATIVE_RATE_TOLERANCE <= rate < np.inf:

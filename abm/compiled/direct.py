@@ -3,10 +3,10 @@
 import numpy as np
 
 from abm.compiled.course import Course
-from abm.compiled.lanes import DEADLINE, FAULT, LANES, MILESTONE, draw, move_clocks
+from abm.compiled.lanes import DEADLINE, FAULT, LANES, MILESTONE, draw, fire_certain, move_clocks
 from abm.compiled.streams import Word, next_word, start_stream
 from abm.compiled.thinning import begin_window, end_window, resolve_slack
-from abm.compiled.workspace import Method, Workspace, evaluate, fire
+from abm.compiled.workspace import Method, Workspace, evaluate
 from abm.engine import Batch
 from abm.hazards.cost import GAUSS_NODES, GAUSS_WEIGHTS
 from ode_reference.arrays import Integers
@@ -21,16 +21,14 @@ def run_lanes(
     course: Course, method: Method, work: Workspace, batch: Batch, seed: Word, first: int, cancel: Integers
 ) -> int:
     """Fill the batch. A lane that finishes takes the next run. Returns the lane of a fault, or -1."""
-    lanes, transitions = work.lanes[0], len(course.changed)
+    lanes = work.lanes[0]
     started, width = 0, min(LANES, len(batch.cost))
     for lane in range(width):
         work.runs[lane].row, lanes.outcome[lane] = _IDLE, DEADLINE
     while width > 0 and cancel[0] == 0:
-        for lane in range(width):
-            outcome, run = lanes.outcome[lane], work.runs[lane]
-            if 0 <= outcome < transitions:
-                fire(course, work, lane, outcome)
-                continue
+        for k in range(fire_certain(lanes, width, method.jumps, work.counts, work.events)):
+            lane = lanes.waiting[k]
+            run = work.runs[lane]
             if run.row != _IDLE and not _attend(course, method, work, batch, lane):
                 return lane
             if run.row == _IDLE and started < len(batch.cost):
@@ -41,7 +39,9 @@ def run_lanes(
             width -= 1
         draw(lanes, width)
         scale = 1.0 / course.size
-        call(method.lane_rates, (lanes, width, scale, work.counts, method.constants, work.ranges, work.floors))
+        call(
+            method.lane_rates, (lanes, width, scale, work.counts, method.constants, work.ranges, work.floors)
+        )
         move_clocks(lanes, width, course.size, method.least_rate, method.most_rate, course.threshold)
         if method.mixed_cost != 0:
             _add_mixed_cost(course, method, work, width)
@@ -89,8 +89,8 @@ def _begin_run(course: Course, method: Method, work: Workspace, batch: Batch, la
     lanes.was_clear[lane], lanes.shown[lane] = 0.0, 1.0
     for compartment in range(len(course.initial)):
         work.counts[compartment, lane] = course.initial[compartment]
-    for transition in range(work.events.shape[1]):
-        work.events[lane, transition] = 0.0
+    for transition in range(len(work.events)):
+        work.events[transition, lane] = 0.0
     run.row, run.outputs, batch.extinction_time[row] = row, 0, np.nan
     _write_outputs(work, batch, lane, 1)
     _enter_cell(course, method, work, lane, 0)
@@ -113,7 +113,7 @@ def _write_outputs(work: Workspace, batch: Batch, lane: int, until: int) -> None
         for compartment in range(len(states)):
             states[compartment] = work.counts[compartment, lane]
         for transition in range(len(events)):
-            events[transition] = work.events[lane, transition]
+            events[transition] = work.events[transition, lane]
         run.outputs += 1
 
 

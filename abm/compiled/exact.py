@@ -5,7 +5,7 @@ import numpy as np
 from abm.compiled.course import Fault, fastest_total_rate, make_course, plain
 from abm.compiled.direct import run_lanes
 from abm.compiled.lane_rates import lane_rates
-from abm.compiled.lanes import LANES
+from abm.compiled.lanes import LANES, jump_table
 from abm.compiled.workspace import Method, make_workspace
 from abm.engine import NEGATIVE_RATE_TOLERANCE, Batch
 from abm.hazards.cells import make_cells
@@ -34,15 +34,15 @@ class ExactEngine:
             tuple(sorted(uninfected, key=lambda i: compartments[i].population == "human")),
         )
         self._bounds, self._cells = code.bounds, make_cells(scenario, code.bounds)
-        low, high = self._cells.low, self._cells.high
         self._course = make_course(scenario, self._cells.edges)
         self._method = Method(
             lane_rates=code.address,
             true_rates=code.true_rates,
             mixed_cost=code.mixed_cost,
             constants=plain(self._cells.constants),
-            ranges=plain(np.stack([low, high], axis=2).reshape(len(low), -1)),
-            tight=(low == high).all(axis=1),
+            ranges=plain(self._cells.ranges),
+            tight=self._cells.tight,
+            jumps=jump_table(scenario.model.equations.stoichiometry),
             doubtful=np.array(code.doubtful, dtype=np.int64),
             roles=np.array(code.roles, dtype=np.int64),
             pool=code.pool,
@@ -58,6 +58,8 @@ class ExactEngine:
         if lane >= 0:
             run, counts = work.runs[lane], work.counts[:-1, lane].copy()
             counts[self._method.pool] += work.windows[lane]["doomed"] + work.windows[lane]["unborn"]
-            fault = Fault(work.lanes[0]["time"][lane], run["cell"], counts, run["last_transition"])
+            fault = Fault(
+                work.lanes[0]["time"][lane], run["cell"], counts, work.lanes[0]["last_transition"][lane]
+            )
             raise fault.explain(self._scenario, self._bounds, self._cells)
         return batch

@@ -11,7 +11,7 @@ from abm.compiled.pool_detection import BIRTH, DEATH, EXIT, UNRELATED, Pool, fin
 from abm.hazards.bounds import RateBounds
 from abm.hazards.coefficients import Coefficients
 from abm.hazards.cost import cost_parts
-from abm.hazards.intervals import IntervalWriter
+from abm.hazards.intervals import IntervalWriter, Range
 from ode_reference.native.cache import generated_module
 from ode_reference.native.functions import HEADER, native_function
 from ode_reference.symbolic.equations import Equations
@@ -27,12 +27,11 @@ signature = types.void(from_dtype(LANE_TABLE), types.int64, types.float64, doubl
 @cfunc(signature, cache=True, error_model="numpy")
 def function(lanes, width, scale, counts, constants, ranges, floors):
 """
-# By role: the rate that is certain, and the most that may come on top of it. y is the pool's safe count.
-_CERTAIN_AND_SLACK = {
-    UNRELATED: ("{floor}", "{high} - {floor}"),
-    BIRTH: ("{floor} * shown", "{high} - {floor}"),
-    DEATH: ("{floor} * {y} * shown", "({high} - {floor}) * ({y} + unsure)"),
-    EXIT: ("{floor} * {y}", "({high} - {floor}) * {y} + {high} * unsure"),
+_CERTAIN = {
+    UNRELATED: "{floor}",
+    BIRTH: "{floor} * shown",
+    DEATH: "{floor} * {safe} * shown",
+    EXIT: "{floor} * {safe}",
 }
 
 
@@ -81,27 +80,47 @@ def lane_rates(
 def _write_choice(
     writer: IntervalWriter, rates: list[sympy.Expr], pool: Pool, doubtful: list[int], compartments: int
 ) -> None:
-    sums, slacks = [], []
+    certain, slacks = [], []
     signs = [f"y{i}" for i in range(compartments)]  # all that must not be negative
     for j, (rate, role) in enumerate(zip(rates, pool.roles, strict=True)):
-        certain, high = writer.bound(rate)
+        floor, high = _floor_and_ceiling(writer, rate)
         if j in doubtful:
-            floor, safe = writer.assign(f"maximum({certain}, 0.0)"), f"y{pool.compartment}"
             writer.lines.append(f"floors[{doubtful.index(j) * LANES} + lane] = {floor}")
-            certain, slack = (
-                writer.assign(text.format(floor=floor, high=high, y=safe)) for text in _CERTAIN_AND_SLACK[role]
-            )
-            slacks.append(slack)
-            high = writer.assign(f"{high} * ({safe} + unsure)") if role in (DEATH, EXIT) else high
-        signs.append(high)
-        sums.append(writer.assign(f"{sums[-1]} + {certain}") if sums else certain)
-    slack = _fold(writer, "{} + {}", slacks)
+        if role == EXIT:
+            slacks.append(writer.assign(f"{floor} * unsure"))
+        certain.append(writer.assign(_CERTAIN[role].format(floor=floor, safe=f"y{pool.compartment}")))
+        members = f" * (y{pool.compartment} + unsure)" if role in (DEATH, EXIT) else ""
+        if floor != high:
+            slacks.append(writer.assign(f"({high} - {floor}){members}"))
+        signs.append(writer.assign(high + members))
+    sums, slack = _running_sums(writer, certain), _fold(writer, "{} + {}", slacks)
     total = writer.assign(f"{sums[-1]} + {slack}")
     writer.lines.append(f"target = lanes.pick[lane] * {total}")
     passed = [writer.assign(f"1 if {each} <= target else 0") for each in sums]
     writer.lines.append(f"lanes.outcome[lane] = {_fold(writer, '{} + {}', passed)}")
     writer.lines.append(f"lanes.lowest[lane] = {_fold(writer, '{0} if {0} < {1} else {1}', signs)}")
     writer.lines.append(f"lanes.total[lane], lanes.slack[lane] = {total}, {slack}")
+
+
+def _floor_and_ceiling(writer: IntervalWriter, rate: sympy.Expr) -> Range:
+    """Each comparison is one instruction, and ordered so that a NaN reaches the floor or the ceiling."""
+    known, varying = rate.as_independent(*writer.ranges, as_Add=False)
+    if varying in writer.ranges:  # by far the most usual form
+        factor = writer.bound(known).low
+        a, b = (writer.assign(f"{factor} * {end}") for end in writer.ranges[varying])
+        low, high = writer.assign(f"{a} if {a} < {b} else {b}"), writer.assign(f"{b} if {b} > {a} else {a}")
+    else:
+        low, high = writer.bound(rate)
+    return Range(low if low == high else writer.assign(f"0.0 if {low} < 0.0 else {low}"), high)
+
+
+def _running_sums(writer: IntervalWriter, values: list[str]) -> list[str]:
+    """By halves, since one long chain of additions would keep the processor waiting."""
+    if len(values) < 2:
+        return values
+    half = len(values) // 2
+    left, right = _running_sums(writer, values[:half]), _running_sums(writer, values[half:])
+    return left + [writer.assign(f"{left[-1]} + {each}") for each in right]
 
 
 def _fold(writer: IntervalWriter, pair: str, values: list[str]) -> str:
@@ -118,6 +137,9 @@ def _source(coefficients: Coefficients, lines: list[str]) -> str:
     for i in range(len(coefficients.equations.states)):
         reads += [f"x{i} = counts[{i * LANES} + lane]", f"y{i} = x{i} * scale"]
     for i in range(len(coefficients.varying)):
-        reads += [f"low{i} = ranges[{2 * i * LANES} + lane]", f"high{i} = ranges[{(2 * i + 1) * LANES} + lane]"]
+        reads += [
+            f"low{i} = ranges[{2 * i * LANES} + lane]",
+            f"high{i} = ranges[{(2 * i + 1) * LANES} + lane]",
+        ]
     body = [*before, "for lane in range(width):", *(f"    {line}" for line in reads + lines)]
     return _PREAMBLE + "".join(f"    {line}\n" for line in body)

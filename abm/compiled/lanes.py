@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from abm.compiled.streams import exponential, unit, xoshiro
-from ode_reference.native.cache import routine
+from ode_reference.arrays import Floats, Integers
+from ode_reference.native.cache import inlined, routine
 
 LANES = 32
 # Outcomes of a step, besides a transition's number. One past the last transition is the slack.
@@ -25,9 +26,28 @@ _FIELDS = (
 LANE_TABLE = np.dtype(
     [(name, np.float64, LANES) for name in _FIELDS]
     + [(name, np.uint64, LANES) for name in "abcd"]
-    + [("outcome", np.int64, LANES)]
+    + [(name, np.int64, LANES) for name in ("outcome", "last_transition", "waiting")]
 )
 Lanes = Any  # one record of LANE_TABLE
+# A transition changes two counts. One that changes more goes on in the row `rest`, which is otherwise 0.
+JUMP = np.dtype([("places", np.uint64, 2), ("changes", np.float64, 2), ("rest", np.uint64)])
+
+
+def jump_table(stoichiometry: Integers) -> np.ndarray:
+    """Unused places point at the spare count, one past the last compartment."""
+    transitions, spare = stoichiometry.shape
+    rows: list[Any] = [None] * transitions
+    for row, jump in enumerate(stoichiometry.tolist()):
+        moves = [(place, change) for place, change in enumerate(jump) if change]
+        while True:
+            places, changes = zip(*[*moves, (spare, 0), (spare, 0)][:2], strict=True)
+            moves = moves[2:]
+            rows[row] = (places, changes, len(rows) if moves else 0)
+            if not moves:
+                break
+            row = len(rows)
+            rows.append(None)
+    return np.array(rows, dtype=JUMP)
 
 
 @routine
@@ -61,3 +81,31 @@ def move_clocks(lanes: Lanes, width: int, size: float, least: float, most: float
         lanes.outcome[lane] = outcome if sound else FAULT
         lanes.cost[lane] += lanes.cost_rate[lane] * (reached - time)
         lanes.previous_time[lane], lanes.time[lane] = time, reached
+
+
+@inlined
+def fire(lanes: Lanes, lane: int, transition: int, jumps: np.ndarray, counts: Floats, events: Floats) -> None:
+    # Unsigned indices spare numba's test for negative ones.
+    row, column = np.uint64(transition), np.uint64(lane)
+    events[row, column] += 1.0
+    lanes.last_transition[column] = transition
+    while True:
+        jump = jumps[row]
+        counts[jump.places[0], column] += jump.changes[0]
+        counts[jump.places[1], column] += jump.changes[1]
+        row = jump.rest
+        if row == 0:
+            break
+
+
+@routine
+def fire_certain(lanes: Lanes, width: int, jumps: np.ndarray, counts: Floats, events: Floats) -> int:
+    """Lists the lanes with any other outcome in `lanes.waiting`, and returns how many there are."""
+    transitions, waiting = np.uint64(len(events)), 0
+    for lane in range(width):
+        if np.uint64(lanes.outcome[lane]) < transitions:
+            fire(lanes, lane, lanes.outcome[lane], jumps, counts, events)
+        else:
+            lanes.waiting[waiting] = lane
+            waiting += 1
+    return waiting

@@ -19,7 +19,10 @@ WINDOW = np.dtype(
         ("since", np.float64),  # all is known up to this time
         ("end", np.float64),
         ("mortality", np.float64),  # per member
-        ("doomed", np.float64),  # alive at `since`; each dies at an exponential time, given that it is by `end`
+        (
+            "doomed",
+            np.float64,
+        ),  # alive at `since`; each dies at an exponential time, given that it is by `end`
         ("unborn", np.float64),  # each is born at a uniform time between `since` and `end`
         ("births", np.float64),  # known, but not yet added to the run's counts of events
         ("deaths", np.float64),

@@ -3,11 +3,12 @@
 import numpy as np
 
 from abm.compiled.course import Course
+from abm.compiled.lanes import fire
 from abm.compiled.pool import catch_up, open_window, pick_member, window_length
 from abm.compiled.pool_detection import BIRTH, DEATH, EXIT
 from abm.compiled.streams import Stream, uniform
 from abm.compiled.variates import binomial
-from abm.compiled.workspace import Method, Workspace, evaluate, fire
+from abm.compiled.workspace import Method, Workspace, evaluate
 from ode_reference.arrays import Floats, Integers
 from ode_reference.native.cache import inlined, routine
 
@@ -41,7 +42,7 @@ def resolve_slack(course: Course, method: Method, work: Workspace, lane: int) ->
                 change += fires  # the one who leaves was not among the safe
         if left < 0.0:
             if fires:
-                fire(course, work, lane, method.doubtful[k])
+                fire(lanes, lane, method.doubtful[k], method.jumps, work.counts, work.events)
             work.counts[method.pool, lane] += change
             lanes.unsure[lane] = (window.doomed + window.unborn) / course.size
             break
@@ -79,7 +80,7 @@ def end_window(method: Method, work: Workspace, lane: int) -> None:
     safe = catch_up(window, stream, lanes.time[lane], 0.0)
     work.counts[method.pool, lane] += safe + window.doomed
     for role, number in ((BIRTH, window.births), (DEATH, window.deaths)):
-        _share_out(number, role, method.roles, method.doubtful, work.floors, lane, stream, work.events[lane])
+        _share_out(number, role, method.roles, method.doubtful, work.floors, lane, stream, work.events)
     window.doomed = window.unborn = window.births = window.deaths = 0.0
     lanes.shown[lane], lanes.unsure[lane] = 1.0, 0.0
 
@@ -108,5 +109,5 @@ def _share_out(
         if roles[k] == role and number > 0.0:
             rest = _floor_of(role, roles[k:], floors[k:], lane)
             share = binomial(stream, number, floors[k, lane] / rest)
-            events[doubtful[k]] += share
+            events[doubtful[k], lane] += share
             number -= share

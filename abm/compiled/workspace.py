@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.course import Course
+from abm.compiled.course import Course, aligned
 from abm.compiled.lanes import LANE_TABLE, LANES
 from abm.compiled.pool import WINDOW
 from abm.compiled.streams import STREAM
@@ -12,13 +12,11 @@ from ode_reference.arrays import Floats, Integers
 from ode_reference.native.cache import inlined
 from ode_reference.native.functions import call, controls_at
 
-_CACHE_LINE = 64
 RUN = np.dtype(
     [
         ("row", np.int64),  # in the batch; -1 when the lane is idle
         ("cell", np.int64),
         ("outputs", np.int64),  # how many are written
-        ("last_transition", np.int64),
     ]
 )
 
@@ -32,6 +30,7 @@ class Method(NamedTuple):
     constants: Floats
     ranges: Floats  # [cell, low and high of each varying coefficient]
     tight: np.ndarray  # [cell]: whether nothing varies in it
+    jumps: np.ndarray  # of JUMP; a transition's first row is at its own number
     doubtful: Integers
     roles: Integers
     pool: int  # its compartment; if there is none, -1, which is the spare one
@@ -45,7 +44,7 @@ class Workspace(NamedTuple):
     counts: Floats  # [compartment and a spare one, lane]; of the pool, only its safe members
     ranges: Floats  # [as in Method, lane]
     floors: Floats  # [doubtful transition, lane]
-    events: Floats  # [lane, transition]
+    events: Floats  # [transition, lane]
     runs: np.ndarray  # [lane] of RUN
     streams: np.ndarray  # [lane] of STREAM, for the draws that are not made across lanes
     windows: np.ndarray  # [lane] of WINDOW
@@ -56,39 +55,18 @@ class Workspace(NamedTuple):
 
 def make_workspace(course: Course, method: Method) -> Workspace:
     return Workspace(
-        lanes=_aligned((1,), LANE_TABLE),
-        counts=_aligned((len(course.initial) + 1, LANES)),
-        ranges=_aligned((method.ranges.shape[1], LANES)),
-        floors=_aligned((len(method.doubtful), LANES)),
-        events=_aligned((LANES, len(course.changed))),
-        runs=_aligned((LANES,), RUN),
-        streams=_aligned((LANES,), STREAM),
-        windows=_aligned((LANES,), WINDOW),
-        state=_aligned((len(course.initial),)),
-        controls=_aligned((course.control_values.shape[1],)),
-        values=_aligned((len(method.doubtful) + 1,)),
+        lanes=aligned((1,), LANE_TABLE),
+        counts=aligned((len(course.initial) + 1, LANES)),
+        ranges=aligned((method.ranges.shape[1], LANES)),
+        floors=aligned((len(method.doubtful), LANES)),
+        events=aligned((len(course.stoichiometry), LANES)),
+        runs=aligned((LANES,), RUN),
+        streams=aligned((LANES,), STREAM),
+        windows=aligned((LANES,), WINDOW),
+        state=aligned((len(course.initial),)),
+        controls=aligned((course.control_values.shape[1],)),
+        values=aligned((len(method.doubtful) + 1,)),
     )
-
-
-def _aligned(shape: tuple[int, ...], kind: np.dtype = np.dtype(np.float64)) -> np.ndarray:  # noqa: B008
-    """Zeros on cache lines of their own: no vector straddles two, and no other thread shares one."""
-    length = int(np.prod(shape)) * kind.itemsize
-    memory = np.zeros(length + 2 * _CACHE_LINE, dtype=np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
-    return memory[start : start + length].view(kind).reshape(shape)
-
-
-@inlined
-def fire(course: Course, work: Workspace, lane: int, transition: int) -> None:
-    # Unsigned indices spare numba's test for negative ones, and most transitions change two counts.
-    j, place = np.uint64(transition), np.uint64(lane)
-    work.counts[np.uint64(course.changed[j, 0]), place] += course.changes[j, 0]
-    work.counts[np.uint64(course.changed[j, 1]), place] += course.changes[j, 1]
-    if course.changed.shape[1] > 2:
-        for k in range(2, course.changed.shape[1]):
-            work.counts[course.changed[j, k], place] += course.changes[j, k]
-    work.events[place, j] += 1.0
-    work.runs[place].last_transition = transition
 
 
 @inlined

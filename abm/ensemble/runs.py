@@ -39,7 +39,8 @@ class Runs:
         return self._tally.done
 
     def __repr__(self) -> str:
-        return f"<{len(self):,} {self.engine} runs of {self.model.name!r} at size {self.size:g}, seed {self.seed}>"
+        what = f"{len(self):,} {self.engine} runs of {self.model.name!r}"
+        return f"<{what} at size {self.size:g}, seed {self.seed}>"
 
     @property
     def mean(self) -> dict[str, Floats]:
@@ -92,6 +93,17 @@ class Runs:
         statistics = {name: values[:, :-1] for name, values in self._count_statistics().items()}
         return self._tidy("compartment", self.model.compartment_names, statistics)
 
+    def final_summary(self) -> "pd.DataFrame":
+        """A row for each compartment at the end. Its quantiles come from the runs' own counts."""
+        import pandas as pd
+
+        columns = {name: values[-1, :-1] for name, values in self._moments("count_moments").items()}
+        quantiles = np.array(
+            [np.quantile(each, [*QUANTILES.values()]) for each in self._tally.arrays["final"].T]
+        )
+        columns |= dict(zip(QUANTILES, quantiles.T, strict=True))
+        return pd.DataFrame({"compartment": self.model.compartment_names} | columns)
+
     def infected_humans(self) -> "pd.DataFrame":
         """As `summary`, for the sum of the infected human compartments."""
         import pandas as pd
@@ -110,6 +122,16 @@ class Runs:
         columns["extinction_time"] = self.extinction_time
         columns |= {f"final {name}": counts for name, counts in self.final.items()}
         columns |= {f"count of {name}": counts for name, counts in self.events.items()}
+        return pd.DataFrame(columns, copy=False)
+
+    def per_time(self) -> "pd.DataFrame":
+        """A row for each run and output time: the counts, and the firings so far. Needs `keep_paths=True`."""
+        import pandas as pd
+
+        numbers = self._first_run + np.arange(len(self))
+        columns = {"run": np.repeat(numbers, len(self.time)), "time": np.tile(self.time, len(self))}
+        columns |= {f"number in {name}": counts.ravel() for name, counts in self.paths.items()}
+        columns |= {f"count of {name}": counts.ravel() for name, counts in self.event_paths.items()}
         return pd.DataFrame(columns, copy=False)
 
     def plot(self) -> "Figure":

@@ -27,8 +27,19 @@ class Cells(NamedTuple):
     low: Floats  # [cell, varying coefficient]
     high: Floats
 
+    @property
+    def ranges(self) -> Floats:
+        """[cell, the low and then the high of each coefficient in turn]"""
+        return np.stack([self.low, self.high], axis=2).reshape(len(self.low), -1)
 
-def make_cells(scenario: Scenario, bounds: RateBounds) -> Cells:
+    @property
+    def tight(self) -> np.ndarray:
+        """[cell]: whether nothing varies in it."""
+        return (self.low == self.high).all(axis=1)
+
+
+def make_cells(scenario: Scenario, bounds: RateBounds, widest: float | None = None) -> Cells:
+    """Cells that suit thinning; or, for leaps, in which no coefficient ranges over more than `widest`."""
     times, controls, parameters = scenario.times, scenario.controls, scenario.model.parameter_values
     jumps = controls.time[1:][np.diff(controls.time) == 0]
     edges = np.union1d(times, jumps[(jumps > times[0]) & (jumps < times[-1])])
@@ -37,7 +48,7 @@ def make_cells(scenario: Scenario, bounds: RateBounds) -> Cells:
     constants = bounds.constants(parameters)
     for halvings in range(_MOST_HALVINGS + 1):
         low, high = bounds.varying(edges[:-1], edges[1:], *_extremes(controls, edges), parameters)
-        loose = _loose(scenario, bounds, np.diff(edges), constants, low, high)
+        loose = _loose(scenario, bounds, np.diff(edges), constants, low, high, widest)
         if not loose.any() or halvings == _MOST_HALVINGS or len(edges) + loose.sum() > _MOST_CELLS:
             break
         edges = np.union1d(edges, (edges[:-1][loose] + edges[1:][loose]) / 2)
@@ -56,7 +67,13 @@ def _extremes(controls: ControlTable, edges: Floats) -> tuple[Floats, Floats]:
 
 
 def _loose(
-    scenario: Scenario, bounds: RateBounds, lengths: Floats, constants: Floats, low: Floats, high: Floats
+    scenario: Scenario,
+    bounds: RateBounds,
+    lengths: Floats,
+    constants: Floats,
+    low: Floats,
+    high: Floats,
+    widest: float | None,
 ) -> np.ndarray:
     # A state in which every transition is active, to judge how many events the bounds leave in doubt.
     typical = np.maximum(scenario.initial, max(1.0, 0.01 * scenario.initial.sum())) / scenario.size
@@ -68,9 +85,9 @@ def _loose(
         )
         bounded = np.isfinite(low) & np.isfinite(high)
         largest = np.max(np.maximum(-low, high), axis=1, where=bounded, initial=0, keepdims=True)
-        wide = (high - low > _WIDEST * largest).any(axis=0)
+        wide = (high - low > (widest or _WIDEST) * largest).any(axis=0)
     # Halving finds where a rate turns negative or infinite, or shows that it does not.
     suspect = ((least < 0) & (most >= 0)).any(axis=0) & (lengths > _SIGN_RESOLUTION * lengths.sum())
     unbounded = ~bounded.all(axis=0)
     first_unbounded = unbounded & (np.cumsum(unbounded) <= 1000)
-    return np.where(unbounded, first_unbounded, wasteful | wide | suspect)
+    return np.where(unbounded, first_unbounded, (wasteful & (widest is None)) | wide | suspect)

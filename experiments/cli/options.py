@@ -38,6 +38,10 @@ Workers = Annotated[int | None, Option("--workers", help="Cores to use. Default:
 Engine = Annotated[
     str, Option("--engine", metavar="exact|tau|agents|agents-tau", help="The stochastic method.")
 ]
+Tolerance = Annotated[
+    float | None,
+    Option("--tolerance", help="tau: the share by which a count may change in one leap. Default: 0.03."),
+]
 
 
 def number(option: str, text: str) -> float:
@@ -56,6 +60,17 @@ def assignments(option: str, entries: list[str] | None) -> dict[str, float]:
             raise InputError(f"{option} takes NAME=VALUE, not {entry!r}")
         values[name.strip()] = number(f"{option} {name.strip()}", text)
     return values
+
+
+def dwell_times(entries: list[str] | None) -> dict[str, float | str] | None:
+    """The values of --dwell: for each transition, "fixed" or a gamma shape."""
+    dwell: dict[str, float | str] = {}
+    for entry in entries or []:
+        name, _, text = (part.strip() for part in entry.rpartition("="))
+        if not name:
+            raise InputError(f"--dwell takes TRANSITION=fixed or TRANSITION=SHAPE, not {entry!r}")
+        dwell[name] = "fixed" if text.lower() == "fixed" else number(f"--dwell {name}", text)
+    return dwell or None
 
 
 def names(text: str | None) -> list[str] | None:

@@ -27,11 +27,15 @@ doubles = types.CPointer(types.float64)
 
 def native_function(expressions: Sequence[sympy.Expr], slots: Mapping[sympy.Symbol, str]) -> int:
     """The address of f(t, x, u, p, out), which writes the expressions' values to `out`. See `call`."""
-    body = "".join(f"    out[{i}] = {render(each, slots)}\n" for i, each in enumerate(expressions))
+    return native_body([f"out[{i}] = {render(each, slots)}" for i, each in enumerate(expressions)])
+
+
+def native_body(lines: Sequence[str]) -> int:
+    """The address of the f(t, x, u, p, out) whose body is `lines`, which must come from `render`."""
     source = (
-        f"{HEADER}\n\n"
-        '@cfunc(types.void(types.float64, doubles, doubles, doubles, doubles), cache=True, error_model="numpy")\n'
-        f"def function(t, x, u, p, out):\n{body}    return\n"
+        f"{HEADER}signature = types.void(types.float64, doubles, doubles, doubles, doubles)\n\n\n"
+        '@cfunc(signature, cache=True, error_model="numpy")\n'
+        "def function(t, x, u, p, out):\n" + "".join(f"    {line}\n" for line in [*lines, "return"])
     )
     return generated_module(source).function.address
 

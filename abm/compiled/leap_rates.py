@@ -1,0 +1,41 @@
+"""What the tau engine needs of a model, as machine code."""
+
+import functools
+from typing import NamedTuple
+
+import sympy
+
+from abm.hazards.bounds import rate_bounds
+from abm.hazards.cost import cost_parts
+from ode_reference.native.functions import native_body, native_function
+from ode_reference.symbolic.equations import Equations
+
+
+class LeapRates(NamedTuple):
+    """Addresses of functions like those of `native_function`."""
+
+    rates: int  # and after them, the part of the cost that reads the state
+    relaxation: int  # the diagonal of the drift's Jacobian
+    mixed_cost: bool  # whether the cost changes between events
+
+
+@functools.lru_cache(maxsize=32)
+def leap_rates(equations: Equations) -> LeapRates:
+    cost = cost_parts(equations)
+    diagonal = [
+        sympy.diff(drift, state) for drift, state in zip(equations.drift, equations.states, strict=True)
+    ]
+    return LeapRates(
+        rates=native_function([*equations.rates, cost.steady + cost.mixed], equations.slots),
+        relaxation=native_function(diagonal, equations.slots),
+        mixed_cost=cost.mixed != 0,
+    )
+
+
+@functools.lru_cache(maxsize=32)
+def ceilings(equations: Equations) -> int:
+    """Upper bounds on the rates in a cell. It takes the cell's ranges for u, and the constants for p."""
+    bounds = rate_bounds(equations)
+    writer = bounds.coefficients.writer("x[{}]", "p[{}]", "u[2 * {}]", "u[2 * {} + 1]")
+    results = [f"out[{j}] = {writer.bound(rate).high}" for j, rate in enumerate(bounds.rates)]
+    return native_body([*writer.lines, *results])

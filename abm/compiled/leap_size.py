@@ -1,0 +1,63 @@
+"""Which transitions may leap, and how far: Cao, Gillespie and Petzold (2006), J. Chem. Phys. 124, 044109."""
+
+import math
+
+import numpy as np
+
+from abm.compiled.course import Course
+from abm.compiled.leap_space import Method, Workspace, total_of
+from ode_reference.native.cache import inlined
+from ode_reference.native.functions import call
+
+_DRIFT, _VARIANCE, _OUTFLOW = range(3)
+# The most that a leap may last, in relaxation times, per unit of tolerance; and whatever the tolerance.
+_RELAXATION_TIMES, _STABLE = 10.0, 1.0
+_NEAR_THRESHOLD = 5.0  # tolerances
+
+
+@inlined
+def mark_critical(course: Course, method: Method, work: Workspace) -> None:
+    """A transition is critical if it fills or drains a scarce compartment, so those change only exactly."""
+    for compartment in range(len(work.counts)):
+        work.scarce[compartment] = work.counts[compartment] < method.fewest[compartment]
+    humans = total_of(work.counts, method.infected_humans)
+    if humans * (1.0 + _NEAR_THRESHOLD * method.tolerance) >= course.threshold:
+        for k in range(len(method.infected_humans)):
+            work.scarce[method.infected_humans[k]] = True
+    for transition in range(len(work.critical)):
+        critical = False
+        for k in range(method.starts[transition], method.starts[transition + 1]):
+            critical |= work.scarce[method.places[k]]
+        work.critical[transition] = critical
+
+
+@inlined
+def longest_leap(course: Course, method: Method, work: Workspace, time: float) -> float:
+    """Neither the mean nor the SD of any count's change may pass `tolerance` of it.
+
+    That rule alone lets leaps grow without bound at an equilibrium, where they turn unstable. So a leap
+    is also kept short beside each compartment's turnover and relaxation.
+    """
+    flows = work.flows
+    for compartment in range(len(work.counts)):
+        flows[_DRIFT, compartment] = flows[_VARIANCE, compartment] = flows[_OUTFLOW, compartment] = 0.0
+    for transition in range(len(work.critical)):
+        rate = 0.0 if work.critical[transition] else course.size * work.rates[transition]
+        for k in range(method.starts[transition], method.starts[transition + 1]):
+            place, flow = method.places[k], rate * method.changes[k]
+            flows[_DRIFT, place] += flow
+            flows[_VARIANCE, place] += flow * method.changes[k]
+            flows[_OUTFLOW, place] -= min(flow, 0.0)
+    call(method.relaxation, (time, work.state, work.controls, course.parameters, work.relaxation))
+    relaxations = min(_RELAXATION_TIMES * method.tolerance, _STABLE)
+    pace = 0.0  # leaps per unit time
+    for compartment in range(len(work.counts)):
+        if method.fewest[compartment] == 0.0 or work.scarce[compartment]:
+            continue
+        count = work.counts[compartment]
+        per_change = 1.0 / (method.tolerance * count)
+        relaxation = abs(work.relaxation[compartment])
+        turnover = max(flows[_OUTFLOW, compartment] / count, relaxation if math.isfinite(relaxation) else 0.0)
+        pace = max(pace, abs(flows[_DRIFT, compartment]) * per_change, turnover / relaxations)
+        pace = max(pace, flows[_VARIANCE, compartment] * per_change * per_change)
+    return 1.0 / pace if pace > 0.0 else np.inf

@@ -1,0 +1,98 @@
+"""What the tau engine's kernel reads and writes, and the moves that all its parts make."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.compiled.course import Course, aligned
+from abm.compiled.streams import STREAM
+from ode_reference.arrays import Floats, Integers
+from ode_reference.native.cache import inlined
+from ode_reference.native.functions import call, controls_at
+
+PROGRESS = np.dtype(
+    [(name, np.float64) for name in ("time", "cost", "limit")]  # a rejected leap limits the next
+    + [(name, np.int64) for name in ("row", "cell", "outputs", "exact_steps", "last_transition", "notes")]
+)
+
+
+class Method(NamedTuple):
+    rates: int
+    relaxation: int
+    mixed_cost: bool
+    ceilings: int  # 0 if every cell is tight
+    constants: Floats
+    ranges: Floats
+    tight: np.ndarray
+    starts: Integers  # transition j changes places[starts[j]:starts[j + 1]]
+    places: Integers
+    changes: Floats
+    fewest: Floats  # [compartment]: below this count it changes only by exact events
+    infected: Integers
+    infected_humans: Integers
+    tolerance: float
+    least_rate: float  # in the model's units
+    most_rate: float  # of exact events, per unit time
+
+
+class Workspace(NamedTuple):
+    progress: np.ndarray  # one PROGRESS
+    streams: np.ndarray  # one STREAM
+    counts: Floats
+    events: Floats
+    trial: Floats  # the counts during a leap that may yet be rejected
+    firings: Floats
+    critical: np.ndarray  # [transition]
+    scarce: np.ndarray  # [compartment]
+    flows: Floats  # [drift, variance or outflow; compartment]
+    state: Floats  # in the model's units
+    controls: Floats
+    rates: Floats  # and the cost, last
+    later_rates: Floats
+    ceilings: Floats
+    relaxation: Floats
+
+
+def make_workspace(course: Course) -> Workspace:
+    transitions, compartments = course.stoichiometry.shape
+    return Workspace(
+        progress=aligned((1,), PROGRESS),
+        streams=aligned((1,), STREAM),
+        critical=aligned((transitions,), bool),
+        scarce=aligned((compartments,), bool),
+        flows=aligned((3, compartments)),
+        controls=aligned((course.control_values.shape[1],)),
+        **{name: aligned((compartments,)) for name in ("counts", "trial", "state", "relaxation")},
+        **{name: aligned((transitions,)) for name in ("events", "firings", "ceilings")},
+        **{name: aligned((transitions + 1,)) for name in ("rates", "later_rates")},
+    )
+
+
+@inlined
+def evaluate(
+    course: Course, method: Method, work: Workspace, counts: Floats, time: float, before: bool, out: Floats
+) -> bool:
+    """The rates and the cost. False if a count or a rate is negative, or a rate is not finite."""
+    sound, scale = True, 1.0 / course.size
+    for compartment in range(len(counts)):
+        work.state[compartment] = counts[compartment] * scale
+        sound &= counts[compartment] >= 0.0
+    controls_at(course.control_times, course.control_values, time, before, work.controls)
+    call(method.rates, (time, work.state, work.controls, course.parameters, out))
+    for transition in range(len(out) - 1):
+        sound &= (out[transition] >= method.least_rate) & (out[transition] < np.inf)
+    return sound
+
+
+@inlined
+def shift(method: Method, counts: Floats, transition: int, times: float) -> None:
+    for k in range(method.starts[transition], method.starts[transition + 1]):
+        counts[method.places[k]] += times * method.changes[k]
+
+
+@inlined
+def total_of(counts: Floats, members: Integers) -> float:
+    total = 0.0
+    for k in range(len(members)):
+        total += counts[members[k]]
+    return total
