@@ -1,6 +1,7 @@
 """Limits on input, set well above real use so that a mistake is refused at once."""
 
 MODEL_FILE_BYTES = 1_000_000
+SBML_FILE_BYTES = 20_000_000
 TABLE_FILE_BYTES = 20_000_000
 UNPACKED_WORKBOOK_BYTES = 100_000_000
 TABLE_ROWS = 200_000

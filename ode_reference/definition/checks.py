@@ -2,6 +2,7 @@
 
 import collections
 import difflib
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -31,6 +32,7 @@ def check_model(model: Model) -> Model:
     if model.r0_parameter is not None and model.r0_parameter not in parameters:
         with located("r0_parameter"):
             raise unknown("parameter", model.r0_parameter, parameters)
+    _check_totals(model)
     _check_empty_compartments(model)
     _ = model.period_length
     return model
@@ -86,6 +88,21 @@ def _check_populations(model: Model) -> None:
             )
 
 
+def _check_totals(model: Model) -> None:
+    plain = [name for name in model.compartment_names if name not in dict(model.totals)]
+    places: dict[str, Mapping[str, float]] = {"'initial'": model.values}
+    places |= {f"transition {each.name!r}": each.changes for each in model.transitions}
+    for name, parts in model.totals:
+        with located(f"compartment {name!r}"):
+            for part in dict(parts).keys() - plain:
+                raise unknown("compartment in total_of", part, plain)
+            for place, amounts in places.items():
+                if not np.isclose(
+                    amounts.get(name, 0), sum(weight * amounts.get(part, 0) for part, weight in parts)
+                ):
+                    raise InputError(f"{place} does not keep it the total that total_of says")
+
+
 def _check_empty_compartments(model: Model) -> None:
     """Each rate must vanish when a compartment that it takes from is empty, whatever the other values."""
     rng = np.random.default_rng(0)
@@ -98,7 +115,8 @@ def _check_empty_compartments(model: Model) -> None:
     equations = model.equations
     for column, name in enumerate(model.compartment_names):
         emptied = state.copy()
-        emptied[column] = 0
+        for empty in (name, *dict(dict(model.totals).get(name, ()))):
+            emptied[model.compartment_names.index(empty)] = 0
         rates = equations.rates_on_arrays(time, emptied, controls, parameters)
         for row in np.flatnonzero((equations.stoichiometry[:, column] < 0) & (rates > 0).any(axis=1)):
             transition = model.transitions[row]

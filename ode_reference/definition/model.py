@@ -1,14 +1,15 @@
 """The model: a table of transitions, with values for its parameters and initial state."""
 
 import dataclasses
+import math
 import os
 from dataclasses import dataclass
 
 import numpy as np
 
 from ode_reference.arrays import Floats
-from ode_reference.definition.parts import Compartment, Control, Parameter, Transition
-from ode_reference.errors import non_negative, positive, unknown
+from ode_reference.definition.parts import Amounts, Compartment, Control, Parameter, Transition
+from ode_reference.errors import InputError, non_negative, positive, unknown
 from ode_reference.symbolic.equations import Equations, derive
 from ode_reference.symbolic.functions import float_function
 
@@ -25,6 +26,7 @@ class Model:
     parameters: tuple[Parameter, ...] = ()
     controls: tuple[Control, ...] = ()
     definitions: tuple[tuple[str, str], ...] = ()
+    totals: tuple[tuple[str, Amounts], ...] = ()  # compartments that count a weighted sum of others
     cost: str | None = None
     period: str | None = None
     size: float = 1.0
@@ -41,9 +43,18 @@ class Model:
         """A copy with new values for parameters or for compartments' initial amounts."""
         known = self.values
         for name in values:
+            if name in self.control_names:
+                raise InputError(f"{name!r} is a control; give it as a constant control, or in a schedule")
+            if name in dict(self.definitions):
+                raise InputError(f"{name!r} is a definition; set the values that it is made of")
             if name not in known:
                 raise unknown("parameter or compartment", name, known)
         new = {name: non_negative(name, value) for name, value in values.items()}
+        for name, parts in self.totals:
+            total = sum(weight * (known | new)[part] for part, weight in parts)
+            if not math.isclose(new.get(name, total), total):
+                raise InputError(f"{name} is a total of other compartments, which make it {total:g}")
+            new[name] = total
         changed = {name for name in new if new[name] != known[name]}
         return dataclasses.replace(
             self,
@@ -62,7 +73,7 @@ class Model:
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a model file that `load` reads back as an equal model."""
+        """Write a model file that `load` reads back as an equal model; or SBML, to a name ending in .xml."""
         from ode_reference.files.model_writer import write_model
 
         write_model(self, path)

@@ -30,14 +30,21 @@ def builtin_models() -> list[str]:
 
 
 def load(model: str | os.PathLike[str]) -> Model:
-    """A built-in model by name, or the model in a file."""
+    """A built-in model by name, or the model in a model file or an SBML file."""
     if model in builtin_models():
         return parse_model((_BUILTIN / f"{model}.toml").read_text(encoding="utf-8"))
     path = Path(model)
     if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):
         raise unknown("model", str(model), builtin_models())
     with located(str(path)):
-        return parse_model(read_text(path, limits.MODEL_FILE_BYTES))
+        text = read_text(path, limits.SBML_FILE_BYTES)
+        if text.lstrip().startswith("<"):
+            from ode_reference.files.sbml.reader import parse_sbml
+
+            return parse_sbml(text)
+        if len(text) > limits.MODEL_FILE_BYTES:
+            raise InputError(f"the file is larger than the limit of {limits.MODEL_FILE_BYTES:,} bytes")
+        return parse_model(text)
 
 
 def parse_model(text: str) -> Model:
@@ -68,6 +75,7 @@ def model_from_document(document: Mapping[str, Any]) -> Model:
             size=positive("size", document.get("size", 1)),
             r0_parameter=_text(document, "r0_parameter") or None,
             period=_expression("period", document["period"]) if "period" in document else None,
+            totals=_totals(_section(document, "compartments")),
             transitions=tuple(_transition(*each) for each in enumerate(document["transitions"], 1)),
             compartments=tuple(_compartment(*each) for each in _section(document, "compartments").items()),
             parameters=tuple(_parameter(*each) for each in _section(document, "parameters").items()),
@@ -106,7 +114,7 @@ def _amounts(entry: Mapping[str, Any], key: str) -> Amounts:
 
 def _compartment(name: str, entry: Any) -> Compartment:
     with located(f"compartment {name!r}"):
-        _check_keys(entry, ("population", "initial", "infected", "about", "source"))
+        _check_keys(entry, ("population", "initial", "infected", "about", "source", "total_of"))
         _require(entry, "population", "initial")
         return Compartment(
             name=name,
@@ -116,6 +124,13 @@ def _compartment(name: str, entry: Any) -> Compartment:
             about=_text(entry, "about"),
             source=_text(entry, "source"),
         )
+
+
+def _totals(compartments: Mapping[str, Any]) -> tuple[tuple[str, Amounts], ...]:
+    entries = {name: entry for name, entry in compartments.items() if isinstance(entry, dict)}
+    return tuple(
+        (name, _amounts(entry, "total_of")) for name, entry in entries.items() if "total_of" in entry
+    )
 
 
 def _parameter(name: str, entry: Any) -> Parameter:

@@ -13,7 +13,12 @@ from ode_reference.files.text import write_atomically
 
 
 def write_model(model: Model, path: str | os.PathLike[str]) -> None:
-    write_atomically(path, model_text(model).encode())
+    if os.fspath(path).lower().endswith((".xml", ".sbml")):
+        from ode_reference.files.sbml.writer import sbml_text
+
+        write_atomically(path, sbml_text(model).encode())
+    else:
+        write_atomically(path, model_text(model).encode())
 
 
 def model_text(model: Model) -> str:
@@ -22,7 +27,7 @@ def model_text(model: Model) -> str:
 
 def model_document(model: Model) -> dict[str, Any]:
     """The whole model as plain data: the inverse of `model_from_document`."""
-    document = {
+    document: dict[str, Any] = {
         "format": FORMAT_VERSION,
         "name": model.name,
         "about": model.about or None,
@@ -39,6 +44,8 @@ def model_document(model: Model) -> dict[str, Any]:
         "definitions": dict(model.definitions) or None,
         "objective": None if model.cost is None else {"cost": model.cost},
     }
+    for name, parts in model.totals:
+        document["compartments"][name]["total_of"] = dict(parts)
     return {key: value for key, value in document.items() if value is not None}
 
 

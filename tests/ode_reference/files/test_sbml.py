@@ -1,0 +1,233 @@
+import dataclasses
+import sys
+
+import numpy as np
+import pytest
+
+import ode_reference
+from ode_reference import InputError, Schedule
+from tests.support import BUILTIN, ROSS_MACDONALD, small_model
+
+libsbml = pytest.importorskip("libsbml")
+
+from ode_reference.files.sbml.reader import parse_sbml  # noqa: E402
+from ode_reference.files.sbml.writer import sbml_text  # noqa: E402
+
+MODELS = [*BUILTIN, ROSS_MACDONALD]
+AWKWARD = small_model(
+    [
+        ("<b>&amp; birth", None, "time", "β * (1 + sin(pi * t)) * max(1, time / 50, inf)"),
+        ("time", "time", "é", "time * sqrt(exp) * min(1, avogadro^2) / log(3 + é)"),
+    ],
+    {"time": 10, "é": 0},
+    {"β": 2, "inf": 0.5, "exp": {"value": 0.04, "about": "a < b & &lt; \x01"}, "avogadro": 0.7},
+)
+
+
+def errors_in(text):
+    document = libsbml.readSBMLFromString(text)
+    document.checkConsistency()
+    found = map(document.getError, range(document.getNumErrors()))
+    return [each.getMessage() for each in found if each.getSeverity() >= libsbml.LIBSBML_SEV_ERROR]
+
+
+def assert_roadrunner_agrees(text, solution):
+    runner = pytest.importorskip("roadrunner").RoadRunner(text)
+    runner.integrator.relative_tolerance = 1e-10
+    runner.integrator.maximum_num_steps = 10**6
+    species = [each.getId() for each in libsbml.readSBMLFromString(text).getModel().getListOfSpecies()]
+    theirs = np.array(runner.simulate(0, solution.time[-1], len(solution.time), species)).T
+    for row, ours in zip(theirs, solution.state.values(), strict=True):
+        np.testing.assert_allclose(row, ours, rtol=1e-5, atol=1e-6 * ours.max())
+
+
+@pytest.mark.parametrize("name", [*MODELS, AWKWARD], ids=lambda each: getattr(each, "name", each))
+def test_an_export_is_valid_and_roadrunner_integrates_it_to_our_ode(name):
+    model = name if name is AWKWARD else ode_reference.load(name)
+    control = {each.name: 0.3 * each.max for each in model.controls}
+    text = sbml_text(model, control=control)
+    assert errors_in(text) == []
+    assert_roadrunner_agrees(text, ode_reference.solve(model, control=control, points=11))
+
+
+def test_a_schedule_is_exported_with_its_ramps_and_jumps():
+    model = ode_reference.load(ROSS_MACDONALD)
+    schedule = Schedule([10, 50, 50, 120], {"nets": [0.1, 0.9, 0.2, 0.6]})
+    text = sbml_text(model, schedule)
+    assert errors_in(text) == []
+    assert_roadrunner_agrees(text, ode_reference.solve(model, schedule=schedule, points=11))
+
+
+@pytest.mark.parametrize("name", [*MODELS, AWKWARD], ids=lambda each: getattr(each, "name", each))
+def test_an_export_comes_back_as_the_same_model(name, tmp_path):
+    model = name if name is AWKWARD else ode_reference.load(name)
+    model.save(tmp_path / "model.xml")
+    back = ode_reference.load(tmp_path / "model.xml")
+
+    def without_formulas(each):
+        transitions = tuple(dataclasses.replace(one, rate="") for one in each.transitions)
+        parameters = tuple(
+            dataclasses.replace(one, value=float(f"{one.value:.14g}")) for one in each.parameters
+        )
+        return dataclasses.replace(
+            each, transitions=transitions, parameters=parameters, definitions=(), cost=None
+        )
+
+    assert without_formulas(back) == without_formulas(model)
+    control = {each.name: 0.3 * each.max for each in model.controls}
+    ours, theirs = (ode_reference.solve(each, control=control, points=3) for each in (model, back))
+    assert theirs.cost == pytest.approx(ours.cost, rel=1e-6)
+    for compartment, values in ours.state.items():
+        np.testing.assert_allclose(theirs.state[compartment], values, rtol=1e-6, atol=1e-8 * values.max())
+
+
+def math(formula):
+    return libsbml.writeMathMLToString(libsbml.parseL3Formula(formula)).partition("?>")[2]
+
+
+def sbml(
+    rate="k * A", *, extra="", species="", parameters="", reaction='reversible="false"', taken="2", law=""
+):
+    """2 A -> 3 B in a volume of 4. Formulas read A as a concentration and B as an amount."""
+    flags = 'compartment="V" boundaryCondition="false" constant="false"'
+    return f"""<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2">
+      <model id="m">
+      <listOfCompartments><compartment id="V" size="4" constant="true"/></listOfCompartments>
+      <listOfSpecies>
+        <species id="A" initialConcentration="25" hasOnlySubstanceUnits="false" {flags}/>
+        <species id="B" initialAmount="1" hasOnlySubstanceUnits="true" {flags}/>
+        {species and f'<species id="{species}" hasOnlySubstanceUnits="true" {flags}/>'}
+      </listOfSpecies>
+      <listOfParameters><parameter id="k" value="0.05" constant="true"/>{parameters}</listOfParameters>
+      <listOfReactions><reaction id="r" {reaction}>
+        <listOfReactants>
+          <speciesReference species="A" stoichiometry="{taken}" constant="true"/>
+        </listOfReactants>
+        <listOfProducts><speciesReference species="B" stoichiometry="3" constant="true"/></listOfProducts>
+        <kineticLaw>{math(rate)}{law}</kineticLaw>
+      </reaction></listOfReactions>{extra}</model></sbml>"""
+
+
+def listed(kind, attributes, formula, plural=None):
+    plural = plural or f"{kind[0].upper()}{kind[1:]}s"
+    return f"<listOf{plural}><{kind} {attributes}>{math(formula)}</{kind}></listOf{plural}>"
+
+
+def rule(kind, variable, formula):
+    return listed(kind, variable and f'variable="{variable}"', formula, "Rules")
+
+
+FREE = '<parameter id="q" constant="false"/>'
+FOREIGN = {
+    "concentrations": sbml(),
+    "local parameter": sbml(
+        law='<listOfLocalParameters><localParameter id="k" value="0.02"/></listOfLocalParameters>'
+    ),
+    "function": sbml(
+        "f(A, k + 1)", extra=listed("functionDefinition", 'id="f"', "lambda(k, A, k / (A + 20))")
+    ),
+    "rule": sbml("q * A", parameters=FREE, extra=rule("assignmentRule", "q", "k / (1 + time + B)")),
+    "initial concentration": sbml(extra=listed("initialAssignment", 'symbol="A"', "1000 * k")),
+    "initial amount": sbml(extra=listed("initialAssignment", 'symbol="B"', "2 * A")),
+    "initial parameter": sbml(
+        "q * A", parameters=FREE, extra=listed("initialAssignment", 'symbol="q"', "A / 900")
+    ),
+    "negative parameter named t": sbml(
+        "-t * A", parameters='<parameter id="t" value="-0.03" constant="true"/>'
+    ),
+    "mathematics": sbml(
+        "k * A * abs(cos(time)) * log10(20) * root(3, B) / log(2, 8 + B) * tanh(B) / 2^-(1 - k)"
+    ),
+}
+
+
+@pytest.mark.parametrize("case", FOREIGN)
+def test_foreign_sbml_means_what_it_does_to_roadrunner(case):
+    text = '<?xml version="1.0" encoding="UTF-8"?>' + FOREIGN[case]
+    assert_roadrunner_agrees(text, ode_reference.solve(parse_sbml(text), until=30, points=4))
+
+
+def test_level_2_is_read():
+    document = libsbml.readSBMLFromString(
+        '<?xml version="1.0" encoding="UTF-8"?>' + FOREIGN["local parameter"]
+    )
+    assert document.setLevelAndVersion(2, 4, False)
+    assert parse_sbml(libsbml.writeSBMLToString(document)).values == {
+        "r_k": 0.02,
+        "k": 0.05,
+        "V": 4,
+        "A": 100,
+        "B": 1,
+    }
+
+
+def test_a_parameter_assigned_from_others_follows_them():
+    model = parse_sbml(
+        sbml("q * A", parameters=FREE, extra=listed("initialAssignment", 'symbol="q"', "2 * k"))
+    )
+    final = ode_reference.solve(model.set(k=1), until=1).state["A"][-1]
+    assert final == pytest.approx(100 * np.exp(-2 * 2 / 4))
+
+
+def test_a_species_that_sums_others_is_counted_and_follows_them(tmp_path):
+    model = parse_sbml(sbml(species="y", extra=rule("assignmentRule", "y", "2 * B"))).set(B=7)
+    state = ode_reference.solve(model).state
+    np.testing.assert_allclose(state["y"], 2 * state["B"])
+    model.save(tmp_path / "model.toml")
+    assert ode_reference.load(tmp_path / "model.toml") == model
+    with pytest.raises(InputError, match="y is a total of other compartments, which make it 14"):
+        model.set(y=3)
+
+
+EVENT = f"""<listOfEvents><event id="reset" useValuesFromTriggerTime="true">
+  <trigger initialValue="false" persistent="true">{math("time > 1")}</trigger></event></listOfEvents>"""
+PACKAGE = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true" level='
+REFUSED = {
+    "event 'reset'": sbml(extra=EVENT),
+    "reaction 'r': 'delay' is not supported": sbml("k * delay(A, 2)"),
+    "'piecewise' is not supported": sbml("A * piecewise(1, time < 2, 0)"),
+    "'rateOf' is not supported": sbml("A * rateOf(B)"),
+    "'floor' is not supported": sbml("floor(A)"),
+    "rate rule for 'q'": sbml(parameters=FREE, extra=rule("rateRule", "q", "1")),
+    "algebraic rules": sbml(parameters=FREE, extra=rule("algebraicRule", "", "q - A")),
+    "changing size of compartment 'V'": sbml(extra=rule("assignmentRule", "V", "1 + time")),
+    "constraints": sbml(extra=listed("constraint", "", "A > 0")),
+    "conversion factors": sbml().replace('id="m"', 'id="m" conversionFactor="k"'),
+    "the package 'comp'": sbml().replace("level=", PACKAGE),
+    "fast reaction 'r'": sbml(reaction='reversible="false" fast="true"')
+    .replace("version2", "version1")
+    .replace('version="2"', 'version="1"'),
+    "stoichiometry 0.5 in reaction 'r'": sbml(taken="0.5"),
+    "reversible reaction": sbml("k * A - B", reaction='reversible="true"'),
+    "parameter 'q': it has no value": sbml(parameters=FREE),
+    "unknown name 'kk'": sbml("kk * A"),
+    "too large or too deep": sbml("f(A)", extra=listed("functionDefinition", 'id="f"', "lambda(x, f(x))")),
+    "not valid XML": sbml()[:-20],
+    "not valid SBML": "<html><body/></html>",
+    "DOCTYPE": '<!DOCTYPE sbml [<!ENTITY a "b">]>' + sbml(),
+    "nested more than": "<a>" * 100_000,
+}
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_what_is_not_supported_is_refused_by_name(message):
+    with pytest.raises(InputError, match=message):
+        parse_sbml(REFUSED[message])
+
+
+def test_export_command(cli, tmp_path):
+    printed = cli("export", "drc", "--set", "mu=0.001").out
+    assert parse_sbml(printed).values["mu"] == 0.001
+    assert cli("export", "drc", "--out", tmp_path).code == 0
+    refused = cli("export", "drc", "--set", "mu=0.001", "--out", tmp_path / "drc.xml")
+    assert refused.code == 2 and "--overwrite" in refused.err
+    assert cli("export", tmp_path / "drc.xml", "--out", tmp_path / "back.toml").code == 0
+    assert ode_reference.load(tmp_path / "back.toml").values == ode_reference.load("drc").values
+
+
+def test_a_missing_extra_gives_the_command_that_installs_it(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "libsbml", None)
+    for name in [name for name in sys.modules if name.startswith("ode_reference.files.sbml")]:
+        monkeypatch.delitem(sys.modules, name)
+    outcome = cli("export", "drc")
+    assert outcome.code == 2 and "pip install" in outcome.err and "[sbml]" in outcome.err
