@@ -79,7 +79,8 @@ def _total(work: Workspace, rates: np.ndarray, critical: bool) -> float:
 def _leap(course: Course, method: Method, work: Workspace, end: float) -> bool:
     """The weak trapezoidal method of Anderson and Koyama (2012), with θ = 1/2.
 
-    Leaves the rates at `end` in `work.rates`. False, with the run unchanged, if a count or a rate turns negative.
+    Leaves the rates at `end` in `work.rates`. If a count or a rate turns negative, the run is left as it
+    was, and the result is False.
     """
     now, stream = work.progress[0], work.streams[0]
     half = 0.5 * (end - now.time)

@@ -73,7 +73,7 @@ def uniform(stream: Stream) -> float:
 
 @inlined
 def minus_log(value: float) -> float:
-    """For positive normal numbers, to a few units in the last place. Unlike the C library's, it vectorises."""
+    """Of a positive normal number, to a few units in the last place. Unlike the C library, it vectorises."""
     bits = np.float64(value).view(np.uint64) + (_ONE_BITS - _ROOT_HALF_BITS)
     exponent = _as_double((bits >> np.uint64(52)) | _TWO_TO_52_BITS) - (2.0**52 + 1023.0)
     mantissa = _as_double((bits & _MANTISSA) + _ROOT_HALF_BITS)

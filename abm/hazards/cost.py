@@ -9,9 +9,10 @@ import sympy
 from abm.scenario import Scenario
 from ode_reference.arrays import Floats
 from ode_reference.symbolic.equations import Equations
-from ode_reference.symbolic.functions import array_function
+from ode_reference.symbolic.functions import ArrayFunction, array_function
 
-_QUADRATURE_PIECES = 1000
+_MOST_PIECES = 4096
+_QUADRATURE_ERROR = 1e-8
 # Gauss and Legendre's three-point rule on [0, 1].
 GAUSS_NODES = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5)
 GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
@@ -47,30 +48,57 @@ def _terms(expression: sympy.Expr, parameters: set[sympy.Symbol]) -> list[sympy.
 
 
 def quadrature_edges(scenario: Scenario) -> Floats:
-    """Short pieces of the run's time, in none of which a control bends."""
+    """The fewest pieces of time on which the Gauss rule integrates the `mixed` part well."""
+    state = np.maximum(scenario.initial, 1) / scenario.size
+    integrand = _Integrand(scenario, cost_parts(scenario.model.equations).mixed, state)
+    finest = _pieces(scenario, _MOST_PIECES)
+    truth = integrand.accumulated(finest)
+    for count in (_MOST_PIECES >> halvings for halvings in range(8, 0, -1)):
+        edges = _pieces(scenario, count)
+        errors = integrand.accumulated(edges) - np.interp(edges, finest, truth)
+        if np.abs(errors).max() <= _QUADRATURE_ERROR * np.abs(truth).max():
+            return edges
+    return finest
+
+
+def _pieces(scenario: Scenario, count: int) -> Floats:
+    """Equal pieces of the run's time, cut again wherever a control bends."""
     start, until = scenario.times[0], scenario.times[-1]
-    return np.union1d(
-        np.linspace(start, until, _QUADRATURE_PIECES + 1), scenario.controls.breaks(start, until)
-    )
+    return np.union1d(np.linspace(start, until, count + 1), scenario.controls.breaks(start, until))
+
+
+class _Integrand:
+    def __init__(self, scenario: Scenario, expression: sympy.Expr, state: Floats) -> None:
+        self._function = _compiled(scenario.model.equations, expression)
+        self._controls, self._parameters = scenario.controls, scenario.model.parameter_values
+        self._state = state
+
+    def between(self, start: Floats, end: Floats) -> Floats:
+        total = np.zeros(len(start))
+        for node, weight in zip(GAUSS_NODES, GAUSS_WEIGHTS, strict=True):
+            time = start + node * (end - start)
+            total += weight * self._function(time, self._state, self._controls.at(time), self._parameters)[0]
+        return total * (end - start)
+
+    def accumulated(self, edges: Floats) -> Floats:
+        return np.insert(np.cumsum(self.between(edges[:-1], edges[1:])), 0, 0.0)
+
+
+@functools.lru_cache(maxsize=64)
+def _compiled(equations: Equations, expression: sympy.Expr) -> ArrayFunction:
+    return array_function([expression], equations.slots)
 
 
 class SharedCost:
     """The integral of the `shared` part from the start to any time."""
 
     def __init__(self, scenario: Scenario) -> None:
-        equations = scenario.model.equations
-        self._integrand = array_function([cost_parts(equations).shared], equations.slots)
-        self._controls, self._parameters = scenario.controls, scenario.model.parameter_values
-        self._edges = quadrature_edges(scenario)
-        self._to_edge = np.insert(np.cumsum(self._between(self._edges[:-1], self._edges[1:])), 0, 0.0)
+        self._integrand = _Integrand(scenario, cost_parts(scenario.model.equations).shared, np.empty(0))
+        self._edges = _pieces(scenario, _MOST_PIECES)
+        self._to_edge = self._integrand.accumulated(self._edges)
 
     def until(self, time: Floats) -> Floats:
         piece = np.searchsorted(self._edges, time, side="right") - 1
-        return self._to_edge[piece] + self._between(self._edges[piece], time)
-
-    def _between(self, start: Floats, end: Floats) -> Floats:
-        total = np.zeros(len(start))
-        for node, weight in zip(GAUSS_NODES, GAUSS_WEIGHTS, strict=True):
-            time = start + node * (end - start)
-            total += weight * self._integrand(time, [], self._controls.at(time), self._parameters)[0]
-        return total * (end - start)
+        if (piece == len(self._edges) - 1).all():
+            return self._to_edge[piece]
+        return self._to_edge[piece] + self._integrand.between(self._edges[piece], time)

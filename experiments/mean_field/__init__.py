@@ -1,0 +1,1 @@
+"""Whether stochastic runs tend to the ODE as they should."""

@@ -1,0 +1,1 @@
+"""The ODE, and the noise about it."""

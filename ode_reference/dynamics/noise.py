@@ -1,0 +1,187 @@
+"""The linear noise approximation: van Kampen's expansion of the runs' law about the ODE."""
+
+import functools
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ode_reference.arrays import Floats
+from ode_reference.definition.model import Model
+from ode_reference.definition.schedule import ControlTable, Schedule, control_table
+from ode_reference.definition.timeline import output_times
+from ode_reference.errors import InputError, positive
+from ode_reference.figures import COLOURS, literal, panels, shared_legend, time_label
+from ode_reference.symbolic.equations import Equations
+from ode_reference.symbolic.functions import float_function
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_MOST_FOR_A_STIFF_SOLVER = 40  # compartments; its matrix grows as their fourth power
+_FEWEST_STEPS = 200  # so that no season is stepped over
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class LinearNoise:
+    """In individuals. The runs' mean is `mean + bias`, but for terms that vanish as the size grows."""
+
+    model: Model
+    size: float
+    time: Floats
+    mean: dict[str, Floats]  # the ODE
+    bias: dict[str, Floats]  # the same at any size, so O(1/size) in the model's units
+    covariance: Floats  # [time, compartment, compartment]
+    events: dict[str, Floats]  # each transition's firings so far, by the ODE
+    event_bias: dict[str, Floats]
+
+    @property
+    def sd(self) -> dict[str, Floats]:
+        variance = np.maximum(np.diagonal(self.covariance, axis1=1, axis2=2), 0)
+        return dict(zip(self.mean, np.sqrt(variance).T, strict=True))
+
+    def summary(self) -> "pd.DataFrame":
+        """A row for each compartment and output time."""
+        import pandas as pd
+
+        labels = {
+            "time": np.tile(self.time, len(self.mean)),
+            "compartment": np.repeat([*self.mean], len(self.time)),
+        }
+        columns = {name: np.concatenate([*getattr(self, name).values()]) for name in ("mean", "bias", "sd")}
+        return pd.DataFrame(labels | columns)
+
+    def plot(self) -> "Figure":
+        title = f"{self.model.name}: linear noise approximation at size {self.size:g}"
+        figure, axes = panels(len(self.mean), columns=4 if len(self.mean) > 6 else 3, width=3.4, title=title)
+        for panel, (name, sd) in zip(axes, self.sd.items(), strict=True):
+            mean = self.mean[name]
+            panel.fill_between(self.time, mean - 2 * sd, mean + 2 * sd, alpha=0.25, lw=0, label="± 2 SD")
+            panel.plot(self.time, mean, color=COLOURS[0], label="ODE")
+            panel.set(title=literal(name), xlabel=time_label(self.model.time_unit), ylabel="individuals")
+        shared_legend(figure)
+        return figure
+
+
+def linear_noise(
+    model: Model,
+    *,
+    schedule: Schedule | None = None,
+    control: Mapping[str, float] | None = None,
+    size: float | None = None,
+    until: float | None = None,
+    points: int | None = None,
+    start: float = 0.0,
+) -> LinearNoise:
+    """The mean and covariance that runs approach in large populations, from the model's initial state."""
+    size = model.size if size is None else positive("size", size)
+    times, expansion = output_times(model, until, points, start), _expansion(model.equations)
+    path = _integrate(expansion, model, control_table(model, schedule, control), times)
+    flow, flow_bias, covariance = expansion.split(path)
+    state, bias = path[:, : len(model.compartments)], flow_bias @ model.equations.stoichiometry
+    return LinearNoise(
+        model=model,
+        size=size,
+        time=times,
+        mean=dict(zip(model.compartment_names, size * state.T, strict=True)),
+        bias=dict(zip(model.compartment_names, bias.T, strict=True)),
+        covariance=size * covariance,
+        events=dict(zip(model.transition_names, size * flow.T, strict=True)),
+        event_bias=dict(zip(model.transition_names, flow_bias.T, strict=True)),
+    )
+
+
+class _Expansion:
+    """The unknowns are the state, each transition's flow, its bias, and the covariance's upper triangle."""
+
+    def __init__(self, equations: Equations) -> None:
+        states = list(enumerate(equations.states))
+        slopes = {
+            (j, a): rate.diff(x)
+            for j, rate in enumerate(equations.rates)
+            for a, x in states
+            if x in rate.free_symbols
+        }
+        bends = {
+            (*key, b): slope.diff(x)
+            for key, slope in slopes.items()
+            for b, x in states
+            if x in slope.free_symbols
+        }
+        self._evaluate = float_function(
+            [*equations.rates, *slopes.values(), *bends.values()], equations.slots
+        )
+        self._slopes = np.array([*slopes], dtype=int).reshape(-1, 2).T
+        self._bends = np.array([*bends], dtype=int).reshape(-1, 3).T
+        self._jumps = equations.stoichiometry.astype(float)
+        self._upper = np.triu_indices(len(states))
+        self._square = np.zeros((len(states), len(states)), dtype=int)
+        self._square[self._upper] = self._square.T[self._upper] = np.arange(len(self._upper[0]))
+        self.unknowns = len(states) + 2 * len(equations.rates) + len(self._upper[0])
+
+    def split(self, y: Floats) -> tuple[Floats, Floats, Floats]:
+        transitions, first = self._jumps.shape
+        second, third = first + transitions, first + 2 * transitions
+        return y[..., first:second], y[..., second:third], y[..., third + self._square]
+
+    def change(self, time: float, y: Floats, controls: list[float], parameters: list[float]) -> Floats:
+        jumps, (transitions, compartments) = self._jumps, self._jumps.shape
+        values = np.array(
+            self._evaluate(time, np.maximum(y[:compartments], 0).tolist(), controls, parameters)
+        )
+        rates, last_slope = values[:transitions], transitions + self._slopes.shape[1]
+        gradient = np.zeros(jumps.shape)
+        gradient[*self._slopes] = values[transitions:last_slope]
+        _, flow_bias, covariance = self.split(y)
+        j, a, b = self._bends
+        curvature = np.bincount(j, values[last_slope:] * covariance[a, b], minlength=transitions)
+        drag = jumps.T @ gradient @ covariance
+        spread = drag + drag.T + (jumps.T * rates) @ jumps
+        change = np.concatenate(
+            [rates @ jumps, rates, gradient @ (flow_bias @ jumps) + curvature / 2, spread[self._upper]]
+        )
+        if not np.isfinite(change).all():
+            raise InputError(
+                f"there is no linear noise approximation: at t = {time:.6g} a rate or its slope is not finite"
+            )
+        return change
+
+
+_expansion = functools.lru_cache(maxsize=16)(_Expansion)
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def _integrate(expansion: _Expansion, model: Model, controls: ControlTable, times: Floats) -> Floats:
+    from scipy.integrate import solve_ivp
+
+    parameters, y = model.parameter_values.tolist(), np.zeros(expansion.unknowns)
+    y[: len(model.compartments)] = model.initial_state
+    path, breaks = [y], controls.breaks(times[0], times[-1])
+    firsts, lasts = controls.at(breaks[:-1]).T, controls.at(breaks[1:], before=True).T
+
+    def change(time: float, y: Floats, start: float, first: Floats, slope: Floats) -> Floats:
+        return expansion.change(time, y, (first + (time - start) * slope).tolist(), parameters)
+
+    for (start, end), first, last in zip(itertools.pairwise(breaks), firsts, lasts, strict=True):
+        wanted = times[(times > start) & (times <= end)]
+        result = solve_ivp(
+            change,
+            (start, end),
+            y,
+            args=(start, first, (last - first) / (end - start)),
+            method="LSODA" if len(model.compartments) <= _MOST_FOR_A_STIFF_SOLVER else "RK45",
+            t_eval=np.union1d(wanted, [end]),
+            rtol=1e-8,
+            atol=1e-12 * (model.initial_state.max() or 1),
+            max_step=(times[-1] - times[0]) / _FEWEST_STEPS,
+        )
+        if not result.success:
+            raise InputError(
+                f"the linear noise approximation cannot be followed to t = {end:g}: {result.message}"
+            )
+        y = result.y[:, -1]
+        path += list(result.y.T[: len(wanted)])
+    return np.array(path)

@@ -1,0 +1,138 @@
+"""Exact laws to hold the engines to, worked out with none of the product's code."""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy import integrate, sparse, stats
+
+from ode_reference import Schedule
+from tests.support import small_model
+
+LIMIT = 4.0  # standard errors; one comparison in 16,000 passes it by chance
+TIMES = np.array([0.0, 1.0, 2.0, 3.0])
+HUMANS = 4
+# A ramp, a jump between output times, and a ramp again.
+SCHEDULE = Schedule([0.0, 1.3, 1.3, 2.5], {"u": [0.0, 0.9, 0.1, 0.6]})
+SPARSE = {"a": 1.5, "r": 0.9, "births": 6.0, "b": 2.0, "g": 1.0, "k": 0.8}
+# So many mosquitoes that tau leaps, and that exact hides them of its own accord.
+CROWDED = SPARSE | {"births": 70.0, "b": 0.15}
+
+
+def host_vector(parameters):
+    return small_model(
+        [
+            ("human infection", "Sh", "Ih", "(1 - u) * a * Im * Sh / (Sh + Ih)"),
+            ("recovery", "Ih", "Sh", "r * Ih"),
+            ("emergence", None, "Sm", "births * (1 + sin(2 * t) / 2)"),
+            ("mosquito infection", "Sm", "Im", "(1 - u) * b * Ih * Sm / (Sh + Ih)"),
+            ("mosquito death", "Sm", None, "g * Sm"),
+            ("spraying", "Sm", None, "k * u * Sm"),
+            ("infectious mosquito death", "Im", None, "g * Im"),
+        ],
+        {"Sh": HUMANS - 1, "Ih": 1, "Sm": parameters["births"], "Im": 0},
+        parameters,
+        infected=["Ih", "Im"],
+        controls=["u"],
+        cost="Im + 3 * u * Ih + u^2",
+        horizon=TIMES[-1],
+    )
+
+
+class Law(NamedTuple):
+    states: np.ndarray  # [state, (Ih, Sm, Im)]
+    chances: np.ndarray  # [output time, state]
+    events: np.ndarray  # the mean count of each transition at the end
+    cost: float
+    pool_product: float  # the mean of Sm at the last output time times Sm at the one before
+
+
+@functools.cache
+def master_equation(crowded, stops=False):
+    """With `stops`, a run freezes once nobody is infected, or three humans are."""
+    p = CROWDED if crowded else SPARSE
+    shape = (HUMANS + 1, 150 if crowded else 34, 24)
+    states = np.indices(shape).reshape(3, -1).T
+    ih, sm, im = states.T
+    live = ~(stops & ((ih + im == 0) | (ih >= 3)))
+    jumps = [(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 1), (0, -1, 0), (0, -1, 0), (0, 0, -1)]
+    weights = live * np.array([im * (1 - ih / HUMANS), ih, np.ones(len(ih)), ih * sm / HUMANS, sm, sm, im])
+    generators = []
+    for jump, weight in zip(jumps, weights, strict=True):
+        target = np.ravel_multi_index((states + jump).T, shape, mode="clip")
+        generators.append(sparse.csr_array((weight, (target, np.arange(len(ih)))), shape=(len(ih),) * 2))
+        generators[-1] -= sparse.diags_array(weight)
+
+    def change(t, y, late):
+        u = np.interp(t, [1.3, 2.5], [0.1, 0.6]) if late else 0.9 * t / 1.3
+        births = p["births"] * (1 + np.sin(2 * t) / 2)
+        factors = np.array([(1 - u) * p["a"], p["r"], births, (1 - u) * p["b"], p["g"], p["k"] * u, p["g"]])
+        both = y[:-8].reshape(-1, 2)
+        flow = sum(factor * (generator @ both) for factor, generator in zip(factors, generators, strict=True))
+        cost = both[:, 0] @ (live * (im + 3 * u * ih + u**2))
+        return np.concatenate([flow.ravel(), factors * (weights @ both[:, 0]), [cost]])
+
+    y = np.zeros(2 * len(states) + 8)
+    y[2 * np.ravel_multi_index((1, int(p["births"]), 0), shape)] = 1
+    chances = [y[:-8:2].copy()]
+    for start, end in itertools.pairwise([0.0, 1.0, 1.3, 2.0, 2.5, 3.0]):
+        y = integrate.solve_ivp(
+            change, (start, end), y, args=(start >= 1.3,), t_eval=[end], rtol=1e-5, atol=1e-9
+        )
+        y = y.y[:, -1].copy()
+        if end in TIMES:
+            chances.append(y[:-8:2].copy())
+        if end == TIMES[-2]:
+            y[1:-8:2] = y[:-8:2] * sm
+    return Law(states, np.array(chances), y[-8:-1], y[-1], y[1:-8:2] @ sm)
+
+
+def mean_error(sample, expected):
+    """In standard errors."""
+    return (np.mean(sample) - expected) / stats.sem(sample)
+
+
+def fit_error(observed, chances):
+    """Pearson's test of counts against chances, as a normal deviate. Rare outcomes are lumped."""
+    expected = np.maximum(chances, 0) * observed.sum()
+    order = np.argsort(expected)
+    groups = np.unique(np.cumsum(expected[order][::-1])[::-1] // 20, return_inverse=True)[1]
+    groups = np.minimum(groups, max(groups.max() - 1, 1))
+    seen, due = np.bincount(groups, observed[order]), np.bincount(groups, expected[order])
+    return max(stats.norm.isf(stats.chi2.sf(((seen - due) ** 2 / due).sum(), len(due) - 1)), 0.0)
+
+
+def count_error(sample, distribution):
+    """`fit_error` for whole numbers and a scipy distribution."""
+    observed = np.bincount(np.asarray(sample, dtype=int), minlength=int(distribution.isf(1e-12)) + 1)
+    return fit_error(observed, distribution.pmf(np.arange(len(observed))))
+
+
+def departures(runs, law):
+    """Every comparison of kept runs with the master equation, in standard errors."""
+    paths = [runs.paths[name] for name in ("Ih", "Sm", "Im")]
+    shape, errors = law.states.max(axis=0) + 1, {}
+    for point in range(1, len(TIMES)):
+        counts = [path[:, point] for path in paths]
+        observed = np.bincount(np.ravel_multi_index(counts, shape), minlength=len(law.states))
+        errors[f"joint law at {point}"] = fit_error(observed, law.chances[point])
+        for name, sample, values in zip(("Ih", "Sm", "Im"), counts, law.states.T, strict=True):
+            mean = law.chances[point] @ values
+            errors[f"mean {name} at {point}"] = mean_error(sample, mean)
+            variance = law.chances[point] @ (values - mean) ** 2
+            errors[f"variance of {name} at {point}"] = mean_error((sample - mean) ** 2, variance)
+        clear = law.chances[point] @ (law.states[:, 0] + law.states[:, 2] == 0)
+        errors[f"extinct by {point}"] = mean_error(runs.extinction_time <= TIMES[point], clear)
+    for (name, counts), mean in zip(runs.events.items(), law.events, strict=True):
+        errors[f"count of {name}"] = mean_error(counts, mean)
+    errors["cost"] = mean_error(runs.cost, law.cost)
+    before, after = law.chances[-2:] @ law.states[:, 1]
+    errors["pool's covariance over time"] = mean_error(
+        (paths[1][:, -2] - before) * (paths[1][:, -1] - after), law.pool_product - before * after
+    )
+    return errors
+
+
+def beyond_limit(errors):
+    return {name: round(float(error), 1) for name, error in errors.items() if not abs(error) < LIMIT}
