@@ -34,7 +34,8 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
 
 def finite(what: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{what} must be a number, not {value!r}")
+        text = " (text in quotes)" * isinstance(value, str)
+        raise InputError(f"{what} must be a number, not {value!r}{text}")
     try:
         number = float(value)
     except OverflowError:

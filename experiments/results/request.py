@@ -49,7 +49,7 @@ class Request:
 
     @classmethod
     def from_document(cls, document: dict[str, Any]) -> "Request":
-        return cls(
+        request = cls(
             str(document["command"]),
             dict(document["options"]),
             document["seed"],
@@ -59,6 +59,12 @@ class Request:
                 for name, part in document.get("experiments", {}).items()
             },
         )
+        if request.command != STUDY:
+            files = [name for name, each in parameters(request.command).items() if each.kind is Path]
+            for name in {"model", *files, *request.inputs}:
+                if name in request.inputs or request.options.get(name) is not None:
+                    request.content(name), request.file_name(name)  # raise if damaged
+        return request
 
     def document(self) -> dict[str, Any]:
         parts = {"experiments": {name: part.document() for name, part in self.parts.items()}}

@@ -77,7 +77,7 @@ def _says_nothing(row: Row) -> bool:
 
 def _is_note(row: Row) -> bool:
     first, *others = row.cells
-    worded = isinstance(first, str) and re.match(r"[*(]? ?[^\W\d]", first) and not is_value(first)
+    worded = isinstance(first, str) and re.match(r"[*(]? ?[^\W\d]|```", first) and not is_value(first)
     return bool(worded) and all(cell == "" or not (is_value(cell) or is_missing(cell)) for cell in others)
 
 

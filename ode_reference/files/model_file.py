@@ -161,6 +161,8 @@ def _require(entry: Mapping[str, Any], *keys: str) -> None:
     for key in keys:
         if key not in entry:
             raise InputError(f"the key {key!r} is missing")
+        if isinstance(entry[key], str) and not entry[key].strip():
+            raise InputError(f"{key!r} is empty")
 
 
 def _section(document: Mapping[str, Any], key: str) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+import warnings
 
 import numpy as np
 
@@ -21,10 +22,16 @@ def read_schedule(path: str | os.PathLike[str], model: Model | None) -> Schedule
         time_column = _time_column(table, model)
         control: dict[str, Floats] = {}
         for column in table.names:
-            if column != time_column:
-                if (name := _control_name(column, model)) in control:
-                    raise InputError(f"two columns give the control {name!r}")
-                control[name] = table.numbers(column)
+            if column == time_column:
+                continue
+            if not table.holds_values(column) and not match_name(
+                column, model.control_names if model else ()
+            ):
+                warnings.warn(f"{path}: column {column!r} holds no numbers, and is left out", stacklevel=3)
+                continue
+            if (name := _control_name(column, model)) in control:
+                raise InputError(f"two columns give the control {name!r}")
+            control[name] = table.numbers(column)
         schedule = Schedule(_times(table, time_column), control)
         if model is not None:
             control_table(model, schedule)

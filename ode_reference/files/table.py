@@ -17,7 +17,7 @@ from ode_reference import limits
 from ode_reference.arrays import Floats
 from ode_reference.errors import InputError
 from ode_reference.files import dates, layout, numerals
-from ode_reference.files.grid import Cell, Row, is_missing, text_rows, workbook_sheets
+from ode_reference.files.grid import Cell, Row, is_missing, is_value, text_rows, workbook_sheets
 from ode_reference.files.text import decode, read_bytes
 
 _ZIP_SIGNATURE, _OLD_EXCEL_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -50,6 +50,10 @@ class Table:
             elif not missing:
                 raise InputError(f"{self.place(name, row)}: the value is missing")
         return values
+
+    def holds_values(self, name: str) -> bool:
+        """Whether any cell of a column is a number or a date."""
+        return any(map(is_value, self.columns[name]))
 
     def holds_dates(self, name: str) -> bool:
         """Whether a column is of dates rather than numbers. Years alone, like 2007, are numbers."""

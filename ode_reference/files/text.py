@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import uuid
 import warnings
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def read_bytes(path: str | os.PathLike[str], most_bytes: int) -> bytes:
@@ -45,7 +47,7 @@ def decode(content: bytes, name: str) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"the file begins as {encoding.upper()} text but is damaged") from None
-        text = content.decode("cp1252", errors="replace")
+        text = _STRAY_BYTE.sub(_as_windows_1252, content.decode(errors="surrogateescape"))
         if "\0" not in text:
             # No file says which code page it uses. They agree on digits and plain letters.
             warnings.warn(
@@ -57,6 +59,11 @@ def decode(content: bytes, name: str) -> str:
     if "\0" in text:
         raise InputError("this is not a text file")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    """Byte by byte, so that a UTF-8 file with a few pasted bytes keeps its other accents."""
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -11,6 +11,7 @@ _STRING_OR_SPACE = re.compile(
     rf"""(\"\"\".*?\"\"\"|'''.*?'''|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)|[{_SPACES}]""", re.S
 )
 _HINTS = {
+    r"^```": "leave out the lines of backquotes",
     r"=\s*[“”„‘’«]|=\s*\"[^\"]*[“”]": 'use straight quotes, "like these"',
     r"\"[^\"]*\\": "in a file's name, write / for \\",
     r"=\s*[-+]?\d+[, ]\d": "write numbers with a decimal point and no thousands separator",
@@ -26,6 +27,8 @@ _HINTS = {
 def parse_toml(text: str) -> dict[str, Any]:
     if any(space in text for space in _SPACES):
         text = _STRING_OR_SPACE.sub(lambda match: match[1] or " ", text)
+    if not text.strip():
+        raise InputError("the file is empty")
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -15,7 +15,7 @@ NAME = re.compile(r"[^\W\d]\w*")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., float]]] = {
-    "exp": (sympy.exp, math.exp),
+    "exp": (lambda value: sympy.exp(_inexact(value)), math.exp),
     "log": (sympy.log, math.log),
     "sqrt": (sympy.sqrt, math.sqrt),
     "sin": (sympy.sin, math.sin),
@@ -23,8 +23,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., float]]] = {
     "min": (lambda *values: sympy.Min(*values, evaluate=False), min),
     "max": (lambda *values: sympy.Max(*values, evaluate=False), max),
 }
-# sympy raises whole numbers to whole powers exactly, which takes for ever when they are large.
-_LARGEST_EXACT_EXPONENT = 64
+_LARGEST_EXACT_IN_POWERS = 64
 _NOT_FINITE = "it divides by zero, or holds a number that is too large or not real"
 
 
@@ -69,6 +68,13 @@ def _number(value: float) -> sympy.Expr:
     if not math.isfinite(value):
         raise InputError(_NOT_FINITE)
     return sympy.Integer(int(value)) if value.is_integer() and abs(value) < 1e15 else sympy.Float(value)
+
+
+def _inexact(expression: sympy.Expr) -> sympy.Expr:
+    """With floats for large whole numbers, whose exact powers would take sympy for ever."""
+    numbers = expression.atoms(sympy.Rational)
+    large = [number for number in numbers if max(abs(number.p), number.q) > _LARGEST_EXACT_IN_POWERS]
+    return expression.xreplace({number: sympy.Float(float(number)) for number in large})
 
 
 def _fold(function: Callable[..., float], *arguments: sympy.Expr) -> sympy.Expr:
@@ -156,9 +162,7 @@ class _Parser:
             exponent = self.signed()
         if not base.free_symbols and not exponent.free_symbols:
             return _fold(math.pow, base, exponent)
-        if exponent.is_Rational and max(abs(exponent.p), exponent.q) > _LARGEST_EXACT_EXPONENT:
-            exponent = sympy.Float(float(exponent))
-        return _checked(base**exponent)
+        return _checked(_inexact(base) ** _inexact(exponent))
 
     def atom(self) -> sympy.Expr:
         token = self.peek()

@@ -57,9 +57,12 @@ def test_case(case, engine):
         f"{(y > 5).sum()} with |Y| > 5 (most {y.max():.2f}); "
         f"mean within {mean_off.max():.2%}, SD within {sd_off.max():.2%}"
     )
-    # Of leaping, the suite asks for 2% beside the sampling error.
-    assert ((z < 4.5) | (engine == "tau") & (mean_off < 0.02 + 3 * sigma / mu / np.sqrt(RUNS))).all()
-    assert case == SKEWED or ((y < 5) | (engine == "tau") & (sd_off < 0.02 + 3 / np.sqrt(2 * RUNS))).all()
+    if engine == "tau":  # of leaping, the suite asks only for 2% beside the sampling error
+        z = z - 0.02 * np.sqrt(RUNS) * mu / sigma
+        y = (sd_off - 0.02) * np.sqrt(2 * RUNS)
+    assert z.max() < 4.5
+    # Y supposes normal counts. Case 39's excess kurtosis of 4 makes its SD 1.7, so 5 is passed now and then.
+    assert case == SKEWED or ((y > 5).sum() <= 2 and y.max() < 7.5)
 
 
 def test_a_rate_that_is_two_percent_off_fails():

@@ -57,6 +57,12 @@ def test_headings_in_other_spellings(path, header):
     assert Schedule.read(path, DRC).to_frame().to_dict("list") == {"time": [0, 3], "u1": [0.5, 1]}
 
 
+def test_a_column_of_remarks_is_left_out_aloud(path):
+    path.write_text("time,u1,Remarks\n0,0.5,rains begin\n3,1,\n")
+    with pytest.warns(UserWarning, match="'Remarks' holds no numbers"):
+        assert list(Schedule.read(path, DRC).control) == ["u1"]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

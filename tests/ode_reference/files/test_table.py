@@ -81,6 +81,11 @@ def test_a_code_page_is_assumed_aloud(read):
     assert table.numbers("décès").tolist() == [1234]
 
 
+def test_a_stray_byte_does_not_spoil_the_other_accents(read):
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert read(b"Caf\xe9\n" + "time,décès\n0,1\n".encode()).names == ("time", "décès")
+
+
 def test_thousands_in_a_comma_file_are_assumed_aloud(read):
     with pytest.warns(UserWarning, match="thousands"):
         assert read('time,cases\n0,950\n1,"1,234"\n').numbers("cases").tolist() == [950, 1234]
