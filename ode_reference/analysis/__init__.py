@@ -1,0 +1,1 @@
+"""Theory that needs no simulation: R0, equilibria and the branching process."""

@@ -1,0 +1,117 @@
+"""The infection linearised at the disease-free state, and the thresholds that follow from it."""
+
+import functools
+import math
+
+import numpy as np
+
+from ode_reference.analysis.disease_free import periodic_orbit, steady_state
+from ode_reference.analysis.propagators import log_growth, spectral_radius
+from ode_reference.analysis.system import STEP, System
+from ode_reference.arrays import Floats
+from ode_reference.errors import InputError
+
+
+def per_capita_rates(system: System, times: Floats, states: Floats, controls: Floats | None = None) -> Floats:
+    """[time, transition, infected compartment]: the rate that one rare infected individual adds."""
+    rates = system.slopes(times, states, system.infected, controls)
+    rates[:, ~system.jumps[:, system.infected].any(axis=1)] = 0
+    system.check_rates(times, rates)
+    # A power of a count below 1 has an infinite slope at 0, which shows as a power of the step.
+    if rates.max() > 1e3:
+        nudged = states.copy()
+        nudged[system.infected] += 1e10 * STEP
+        for _, row, _ in np.argwhere(
+            rates > 1e3 + 2 * system.slopes(times, nudged, system.infected, controls)
+        ):
+            raise InputError(
+                f"the rate of transition {system.model.transitions[row].name!r} has no finite slope "
+                "where nobody is infected, so R0 is not defined"
+            )
+    return np.maximum(rates, 0)
+
+
+class Generations:
+    """With F for new infections and V for all other changes, rare infections follow x' = (F - V) x."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.steady = system, steady_state(system)
+        jumps = system.jumps[:, system.infected]
+        self.births = np.maximum(jumps, 0) * (jumps.sum(axis=1) > 0)[:, None]  # [transition, compartment]
+        self.moves = jumps - self.births
+        states = np.repeat(self.steady[:, None], len(system.phases), axis=1)
+        self.rates = per_capita_rates(system, system.phases, states).mean(axis=0)
+        self.new, self.leaving = self.births.T @ self.rates, -self.moves.T @ self.rates
+        self.is_human = np.array([name in system.model.humans for name in system.model.infected])
+        self._check_infection_ends()
+
+    @functools.cached_property
+    def orbit(self) -> tuple[Floats, Floats]:
+        return periodic_orbit(self.system, self.steady)
+
+    @functools.cached_property
+    def residence(self) -> Floats:
+        """[i, j]: the mean time that an individual now in j will spend in i, without seasons."""
+        return np.linalg.inv(self.leaving)
+
+    @functools.cached_property
+    def matrix(self) -> Floats:
+        """The next-generation matrix, without seasons."""
+        return self.new @ self.residence
+
+    @functools.cached_property
+    def r0(self) -> float:
+        return self._threshold(np.ones(len(self.new), dtype=bool))
+
+    @property
+    def r0_without_seasons(self) -> float:
+        return spectral_radius(self.matrix)
+
+    @property
+    def type_reproduction_number(self) -> float:
+        """From human to human. Infinite if the infection persists without humans; NaN if it infects none."""
+        return self._threshold(self.is_human) if self.is_human.any() else math.nan
+
+    def _threshold(self, counted: np.ndarray) -> float:
+        """By how much new infections into the `counted` compartments must be divided to stop growth."""
+        direct, others = self.matrix * counted[:, None], self.matrix * ~counted[:, None]
+        seasonless = math.inf
+        if counted.all() or spectral_radius(others) < 1:
+            seasonless = spectral_radius(np.linalg.solve((np.eye(len(others)) - others).T, direct.T))
+        if self.system.period is None:
+            return seasonless
+        rates = per_capita_rates(self.system, *self.orbit)
+        new = (self.births * counted).T @ rates
+        rest = (self.moves + self.births * ~counted).T @ rates
+        return _floquet_threshold(new, rest, self.system.period, seasonless)
+
+    def _check_infection_ends(self) -> None:
+        exits = self.leaving.sum(axis=0) > 1e-14 * self.leaving.diagonal()
+        while not exits.all():
+            reaches_exit = exits | (self.leaving[exits] < 0).any(axis=0)
+            if (reaches_exit == exits).all():
+                stuck = ", ".join(np.array(self.system.model.infected)[~exits])
+                raise InputError(f"R0 is not finite: individuals in {stuck} never recover or die")
+            exits = reaches_exit
+
+
+def _floquet_threshold(new: Floats, rest: Floats, period: float, guess: float) -> float:
+    """Wang and Zhao's R0: the divisor of `new` at which the largest Floquet multiplier is 1."""
+    from scipy.optimize import brentq
+
+    if guess == 0:
+        return 0.0
+    if log_growth(rest, period) >= 0:
+        return math.inf
+
+    @functools.cache
+    def growth(log_divisor: float) -> float:
+        return log_growth(new * math.exp(-log_divisor) + rest, period)
+
+    near = math.log(guess) if math.isfinite(guess) else 0.0
+    step = math.copysign(0.05, growth(near))
+    while growth(near) * growth(near + step) > 0:
+        near, step = near + step, 2 * step
+        if step < -30:  # the seasons never let one generation meet the next
+            return 0.0
+    return math.exp(brentq(growth, near, near + step, xtol=1e-12))

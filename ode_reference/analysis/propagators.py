@@ -1,0 +1,48 @@
+"""The growth of a linear system over one period."""
+
+import numpy as np
+
+from ode_reference.arrays import Floats
+
+_TAYLOR_TERMS = 10  # enough for double precision at norms up to 1/8
+
+
+def period_map(matrices: Floats, period: float) -> tuple[Floats, float]:
+    """The monodromy matrix of x' = A(t) x, as a matrix and the log of a factor, so that it cannot overflow.
+
+    `matrices` holds A at 2^k + 1 even times. The scheme is the commutator-free Magnus method of order 4.
+    """
+    first, middle, last = matrices[:-1:2], matrices[1::2], matrices[2::2]
+    exponents = np.empty_like(matrices[1:])
+    exponents[0::2], exponents[1::2] = 3 * first + 4 * middle - last, 3 * last + 4 * middle - first
+    factors, logs = _exponentials(exponents * (period / len(middle) / 12))
+    while len(factors) > 1:
+        factors, logs = _rescaled(factors[1::2] @ factors[0::2], logs[1::2] + logs[0::2])
+    return factors[0], float(logs[0])
+
+
+def log_growth(matrices: Floats, period: float) -> float:
+    """The log of the largest Floquet multiplier."""
+    monodromy, log_scale = period_map(matrices, period)
+    return float(np.log(max(spectral_radius(monodromy), 1e-300))) + log_scale
+
+
+def spectral_radius(matrix: Floats) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0))
+
+
+def _exponentials(matrices: Floats) -> tuple[Floats, Floats]:
+    """By scaling and squaring. SciPy's expm takes a stack one matrix at a time, and overflows."""
+    squarings = int(np.ceil(np.log2(max(8 * np.abs(matrices).sum(axis=1).max(), 1))))
+    small, identity = matrices / 2.0**squarings, np.eye(matrices.shape[-1])
+    result, logs = identity + small / _TAYLOR_TERMS, np.zeros(len(matrices))
+    for term in range(_TAYLOR_TERMS - 1, 0, -1):
+        result = identity + small @ result / term
+    for _ in range(squarings):
+        result, logs = _rescaled(result @ result, 2 * logs)
+    return result, logs
+
+
+def _rescaled(matrices: Floats, logs: Floats) -> tuple[Floats, Floats]:
+    sizes = np.maximum(np.abs(matrices).max(axis=(1, 2)), 1e-300)
+    return matrices / sizes[:, None, None], logs + np.log(sizes)
