@@ -6,6 +6,7 @@ from typer import Argument
 
 from experiments.cli import options
 from experiments.report import Report
+from ode_reference.errors import InputError
 
 if TYPE_CHECKING:
     from ode_reference import Model
@@ -20,6 +21,8 @@ def models(
     r0: options.R0 = None,
 ) -> Report:
     """List the built-in models, or show one model's transitions, equations and parameters."""
+    if model is None and (set or r0 is not None):
+        raise InputError("--set and --r0 change one model; name a model")
     return _listing() if model is None else _description(options.load_model(model, set, r0))
 
 
