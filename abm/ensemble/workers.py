@@ -23,7 +23,7 @@ _WAKE_SECONDS = 0.2  # a wait with no timeout cannot be interrupted on Windows
 
 
 class Workers(NamedTuple):
-    count: Callable[[], int]  # a cluster grows and shrinks
+    available: Callable[[], int]  # a cluster grows and shrinks
     submit: Callable[[int, int], Any]  # (first run, number of runs) -> a future of `_timed_chunk`
 
 
@@ -43,7 +43,7 @@ def batches(job: Job, runs: range, workers: int, client: Any) -> Generator[Batch
         pending: collections.deque[Any] = collections.deque()
         following, size = runs.start, lanes
         while pending or following < runs.stop:
-            workers = pool.count()
+            workers = pool.available()
             largest = max(1, min(_CHUNK_VALUES, _PENDING_VALUES // (2 * workers)) // values_per_run)
             while following < runs.stop and len(pending) < 2 * workers:
                 left = runs.stop - following
@@ -92,7 +92,7 @@ def _threads(job: Job, count: int) -> Iterator[Workers]:
     cancel = np.zeros(1, dtype=np.int64)
     pool = concurrent.futures.ThreadPoolExecutor(count)
     try:
-        yield Workers(lambda: count, functools.partial(pool.submit, _timed_chunk, job, cancel=cancel))
+        yield Workers(lambda: count, lambda first, runs: pool.submit(_timed_chunk, job, first, runs, cancel))
     finally:
         cancel[0] = 1
         pool.shutdown(cancel_futures=True)

@@ -39,7 +39,7 @@ class Request:
         inputs, paths = {}, {}
         for name, value in options.items():
             if isinstance(value, Path) or (name == "model" and value is not None):
-                inputs[name] = _model_input(value) if name == "model" else _file_input(value)
+                inputs[name] = _model_input(str(value)) if name == "model" else _file_input(value)
                 options[name] = Path(value).name  # the folder above it is nobody else's business
                 if os.path.isfile(value):  # a pipe cannot be read twice
                     paths[name] = value

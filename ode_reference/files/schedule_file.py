@@ -55,7 +55,7 @@ def _times(table: Table, column: str) -> Floats:
             f"column {column!r} holds dates, but a schedule counts the model's time units from 0"
         )
     times = table.numbers(column)
-    for row in np.flatnonzero(np.diff(times) < 0) + 1:
+    for row in (np.flatnonzero(np.diff(times) < 0) + 1).tolist():
         raise InputError(
             f"{table.place(column, row)}: times must not decrease, "
             f"but {times[row]:g} follows {times[row - 1]:g}"
