@@ -1,6 +1,5 @@
 """R0, the parameter value that gives a chosen R0, and how R0 responds to each parameter."""
 
-import contextlib
 import functools
 import math
 from collections.abc import Callable, Mapping
@@ -33,33 +32,37 @@ def with_r0(model: Model, r0: float) -> Model:
         raise InputError(
             f'model {model.name!r} names no parameter to adjust R0 by; add r0_parameter = "NAME" to its file'
         )
+    value = parameter_for(
+        model, name, target, lambda value: Generations(System(model.set(**{name: value}))).r0
+    )
+    return model.set(**{name: value})
+
+
+def parameter_for(model: Model, name: str, target: float, r0_at: Callable[[float], float]) -> float:
+    """The value of parameter `name`, nearest the model's own, at which `r0_at` gives `target`."""
     reached: list[float] = []
 
     @functools.cache
-    def r0_at(value: float) -> float:
-        reached.append(Generations(System(model.set(**{name: value}))).r0)
-        return reached[-1]
-
-    start = model.values[name]
-    if math.isclose(r0_at(start), target, rel_tol=_TOLERANCE):
-        return model
-    with contextlib.suppress(InputError):
-        if target == 0 and r0_at(0.0) == 0:
-            return model.set(**{name: 0.0})
-
-    def miss(log_value: float) -> float:
+    def reach(value: float) -> float:
         """NaN where the value makes the model invalid."""
         try:
-            return math.log(max(r0_at(math.exp(log_value)), 1e-300) / target)
+            reached.append(r0_at(value))
         except InputError:
             return math.nan
+        return reached[-1]
 
-    root = _root(miss, math.log(start or 1.0)) if target else None
-    if root is not None:
-        return model.set(**{name: math.exp(root)})
-    with contextlib.suppress(InputError):
-        if math.isclose(r0_at(0.0), target, rel_tol=1e-9):
-            return model.set(**{name: 0.0})
+    def miss(log_value: float) -> float:
+        return math.log((reach(math.exp(log_value)) + 1e-300) / target)
+
+    start = model.values[name]
+    if math.isclose(reach(start), target, rel_tol=_TOLERANCE):
+        return start
+    if not reached:
+        r0_at(start)  # for its error, which says what is wrong with the model itself
+    if target and (root := _root(miss, math.log(start or 1.0))) is not None:
+        return math.exp(root)
+    if math.isclose(reach(0.0), target, rel_tol=1e-9):
+        return 0.0
     low, high = min(reached), max(reached)
     span = f"stays at {low:.6g}" if math.isclose(low, high) else f"only ranges from {low:.6g} to {high:.6g}"
     raise InputError(f"no value of {name} gives R0 = {target:g}: as {name} varies, R0 {span}")

@@ -1,0 +1,145 @@
+"""The branch of endemic equilibria that leaves the disease-free state at R0 = 1."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ode_reference.analysis.balance import Balance, occupied
+from ode_reference.analysis.equilibria import growth_rate
+from ode_reference.analysis.generations import Generations
+from ode_reference.analysis.reproduction import parameter_for
+from ode_reference.analysis.system import System
+from ode_reference.arrays import Floats
+from ode_reference.errors import InputError
+
+_FIRST_PREVALENCE = 1e-6
+_MOST_POINTS, _CORRECTIONS = 500, 8
+_SHORTEST_STEP, _LONGEST_STEP = 1e-5, 1.0
+_DEPARTED = 1e-8  # the least distance from R0 = 1 that is surely not rounding
+_LEAST_R0 = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class Branch:
+    """Points in order along the branch, as `parameter` varies. R0 is without seasons."""
+
+    parameter: str
+    values: Floats
+    r0: Floats
+    states: Floats  # [point, compartment]
+    stable: np.ndarray
+    folds: list[int]
+
+    @property
+    def direction(self) -> str | None:
+        departed = self.r0[np.abs(self.r0 - 1) > _DEPARTED]
+        return None if not len(departed) else "forward" if departed[0] > 1 else "backward"
+
+    @property
+    def fold_r0(self) -> float | None:
+        """The least R0, if it is below 1, at which the branch turns back."""
+        return min(
+            (float(self.r0[index]) for index in self.folds if self.r0[index] < 1 - _DEPARTED), default=None
+        )
+
+    def states_near(self, value: float) -> Floats:
+        """The points on both sides of wherever the parameter passes `value`."""
+        crossings = np.flatnonzero(np.diff(np.sign(self.values - value)))
+        return self.states[np.union1d(crossings, crossings + 1)]
+
+
+def endemic_branch(generations: Generations, parameter: str) -> Branch | None:
+    """By pseudo-arclength continuation. None if R0 cannot reach 1, or no endemic state starts there."""
+    model = generations.system.model
+    control = dict(zip(model.control_names, generations.system.controls.tolist(), strict=True))
+
+    def at(value: float) -> Generations:
+        return Generations(System(model.set(**{parameter: value}), control))
+
+    try:
+        critical = parameter_for(model, parameter, 1.0, lambda value: at(value).r0_without_seasons)
+    except InputError:
+        return None
+    if critical == 0 or (origin := _origin(at(critical), parameter)) is None:
+        return None
+    balance, first, tangent = origin
+    greatest = max(2.0, 1.25 * generations.r0_without_seasons)
+    rows: list[tuple[float, float, Floats, bool]] = []
+    folds = []
+    for point, is_fold in _walk(balance, first, tangent):
+        value, state = math.exp(point[-1]), balance.state(point)
+        try:
+            here = at(value)
+        except InputError:
+            break
+        folds += [len(rows)] * is_fold
+        rows.append((value, here.r0_without_seasons, state, growth_rate(here.system, here.steady, state) < 0))
+        if not _LEAST_R0 < here.r0_without_seasons < greatest:
+            break
+    values, r0, states, stable = map(np.array, zip(*rows, strict=True))
+    branch = Branch(parameter=parameter, values=values, r0=r0, states=states, stable=stable, folds=folds)
+    return branch if branch.direction else None
+
+
+def _origin(critical: Generations, parameter: str) -> tuple[Balance, Floats, Floats] | None:
+    """The first point, where the infection is very rare, and the way on from it."""
+    system, steady = critical.system, critical.steady
+    growth, modes = np.linalg.eig(critical.new - critical.leaving)
+    mode = np.abs(modes[:, growth.real.argmax()].real)
+    columns = occupied(system, steady, system.infected[mode > 1e-12])
+    if not np.isin(system.infected, columns).any():
+        return None
+    index = [each.name for each in system.model.parameters].index(parameter)
+    balance = Balance(system, steady, columns, index)
+    rare = _FIRST_PREVALENCE * steady[steady > 0].min(initial=balance.scale)
+    state = np.where(steady > 0, steady, rare)
+    state[system.infected] = rare * np.maximum(mode, 1e-12)
+    guess = np.log(np.append(state[columns], system.parameters[index]))
+    tangent = np.append(balance.is_infected, 0) / math.sqrt(balance.is_infected.sum())
+    [point] = balance.solve(guess[None], tangent)
+    return (balance, point, tangent) if np.isfinite(point).all() else None
+
+
+def _walk(balance: Balance, point: Floats, tangent: Floats) -> Iterator[tuple[Floats, bool]]:
+    """Each point of the branch, and whether it is a fold."""
+    tangent, length = _tangent(balance, point, tangent), _LONGEST_STEP
+    yield point, False
+    for _ in range(_MOST_POINTS):
+        following = _advance(balance, point, tangent, length)
+        turned = _tangent(balance, following, tangent) if np.isfinite(following).all() else -tangent
+        if turned @ tangent < 0.995:
+            if (length := length / 2) < _SHORTEST_STEP:
+                return
+            continue
+        if turned[-1] * tangent[-1] < 0 and min(abs(turned[-1]), abs(tangent[-1])) > 1e-11:
+            yield _fold(balance, point, tangent, length), True
+        yield following, False
+        point, tangent = following, turned
+        if (point[:-1] > math.log(1e9 * balance.scale)).any():
+            return
+        # Short steps where the parameter moves, so that the diagram is smooth; longer far from R0 = 1.
+        reach = 0.02 * (1 + 4 * abs(point[-1] - math.log(balance.system.parameters[balance.parameter])))
+        length = min(1.5 * length, _LONGEST_STEP, reach / max(abs(tangent[-1]), 1e-9))
+
+
+def _advance(balance: Balance, point: Floats, tangent: Floats, length: float) -> Floats:
+    return balance.solve((point + length * tangent)[None], tangent, _CORRECTIONS)[0]
+
+
+def _tangent(balance: Balance, point: Floats, previous: Floats) -> Floats:
+    tangent = np.linalg.svd(balance.linearised(point[None])[1][0])[2][-1]
+    return tangent * math.copysign(1, tangent @ previous)
+
+
+def _fold(balance: Balance, point: Floats, tangent: Floats, length: float) -> Floats:
+    """Where, within a step, the parameter stops and turns."""
+
+    def speed(distance: float) -> float:
+        there = _advance(balance, point, tangent, distance)
+        return _tangent(balance, there, tangent)[-1] if np.isfinite(there).all() else 0.0
+
+    fold = _advance(balance, point, tangent, brentq(speed, 0, length, xtol=1e-9))
+    return fold if np.isfinite(fold).all() else point

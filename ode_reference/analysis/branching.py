@@ -1,0 +1,112 @@
+"""The branching process that a rare infection follows, and its backward Kolmogorov equations.
+
+The unknowns are chances of survival, 1 - q, which keep their digits when extinction is nearly certain.
+"""
+
+import functools
+
+import numpy as np
+
+from ode_reference.analysis.disease_free import integrate
+from ode_reference.analysis.environment import Environment
+from ode_reference.analysis.system import STEP
+from ode_reference.arrays import Floats
+from ode_reference.errors import InputError
+
+_MOST_NEWTON_STEPS = 200
+_AT_THRESHOLD = 1e-9
+_NUDGE = 1e-6
+
+
+class Branching:
+    """Each infected individual acts alone, in a population that the infection does not change."""
+
+    def __init__(self, environment: Environment) -> None:
+        self.environment = environment
+        system = environment.late.system
+        self.types = len(system.infected)
+        self._parents = np.eye(self.types)[environment.parent]  # [event, type]
+        self.offspring = self._parents + system.jumps[np.ix_(environment.transition, system.infected)]
+        for event in np.flatnonzero((self.offspring < 0).any(axis=1)):
+            raise InputError(
+                f"transition {system.model.transitions[environment.transition[event]].name!r} removes "
+                "several infected individuals at once, so they do not form a branching process"
+            )
+        # [event, child]: each child's type, padded with a type that never survives.
+        self._children = np.full((len(self.offspring), int(self.offspring.sum(axis=1).max())), self.types)
+        for row, counts in zip(self._children, self.offspring.astype(int), strict=True):
+            row[: counts.sum()] = np.repeat(np.arange(self.types), counts)
+
+    def extinction(self, starts: Floats) -> Floats:
+        """[start, type]: the chance that the line of one individual, introduced then, ever dies out."""
+        environment = self.environment
+        survival = np.tile(self._late_survival, (len(starts), 1))
+        passing = starts < environment.calm
+        if passing.any():
+            survival[passing] = self._back(survival[:1], environment.calm, starts[passing])[:, 0]
+        if environment.period and not passing.all():
+            phases = environment.calm + starts[~passing] % environment.period
+            end = environment.calm + environment.period
+            survival[~passing] = self._back(self._late_survival[None], end, phases)[:, 0]
+        return 1 - np.clip(survival, 0, 1)
+
+    def extinction_by(self, start: float, times: Floats) -> Floats:
+        """[time, type]: the chance that the line of one individual, introduced at `start`, is over by then."""
+        if self.environment.is_constant:
+            survival = self._back(np.ones((1, self.types)), 0.0, start - times)[:, 0]
+            return 1 - np.clip(survival, 0, 1)
+        # Each end time needs its own backward solution. One sweep carries them all, each joining in turn.
+        survival = np.ones((len(times), self.types))
+        earlier = np.append(start, times[:-1])
+        for index in reversed(range(len(times))):
+            survival[index:] = self._back(survival[index:], times[index], earlier[index : index + 1])[0]
+        return 1 - np.clip(survival, 0, 1)
+
+    def _change(self, survival: Floats, hazards: Floats) -> Floats:
+        """The rate at which survival [case, type] changes as the introduction moves back in time."""
+        padded = np.concatenate([survival, np.zeros((len(survival), 1))], axis=1)
+        any_child = np.zeros((len(survival), len(hazards)))
+        for children in self._children.T:
+            any_child = any_child + padded[:, children] * (1 - any_child)
+        return ((any_child - survival[:, self.environment.parent]) * hazards) @ self._parents
+
+    def _back(self, survival: Floats, end: float, times: Floats) -> Floats:
+        """[time, case, type]: survival at earlier `times`, given its values [case, type] at `end`."""
+        environment = self.environment
+        ages, order = np.unique(end - times, return_inverse=True)
+
+        def change(values: Floats, age: float) -> Floats:
+            return self._change(values.reshape(survival.shape), environment.hazards(end - age)).ravel()
+
+        breaks = np.sort(end - np.unique(environment.controls.time))
+        options = {"ml": self.types - 1, "mu": self.types - 1, "hmax": (environment.period or 0.0) / 16}
+        values = integrate(
+            change, survival.ravel(), np.append(0.0, ages), breaks, rtol=1e-9, atol=1e-13, **options
+        )
+        return values[1:][order].reshape(len(times), *survival.shape)
+
+    @functools.cached_property
+    def _late_survival(self) -> Floats:
+        """The largest fixed point, at the time `calm`. Newton's method falls to it steadily from 1."""
+        if self.environment.late.r0 <= 1 + _AT_THRESHOLD:
+            return np.zeros(self.types)
+        survival = np.ones(self.types)
+        periodic = self.environment.period is not None
+        for _ in range(_MOST_NEWTON_STEPS):
+            gap, jacobian = self._gap_over_period(survival) if periodic else self._gap(survival)
+            step = np.linalg.lstsq(jacobian, gap, rcond=1e-14)[0]
+            survival = np.clip(survival - step, 0, 1)
+            if np.abs(step).max() < (1e-9 if periodic else 1e-14):
+                break
+        return survival
+
+    def _gap(self, survival: Floats) -> tuple[Floats, Floats]:
+        stepped = survival + 1j * STEP * np.eye(self.types)
+        change = self._change(stepped, self.environment.hazards(self.environment.calm))
+        return change[0].real, change.imag.T / STEP
+
+    def _gap_over_period(self, survival: Floats) -> tuple[Floats, Floats]:
+        calm, period = self.environment.calm, self.environment.period or 0.0
+        cases = survival - _NUDGE * np.eye(self.types + 1, self.types, -1)
+        gaps = self._back(cases, calm + period, np.array([calm]))[0] - cases
+        return gaps[0], (gaps[0] - gaps[1:]).T / _NUDGE

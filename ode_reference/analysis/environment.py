@@ -1,0 +1,162 @@
+"""What a rare infection meets over time: the disease-free population and each infected individual's rates."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ode_reference.analysis.disease_free import check_no_imports, follow
+from ode_reference.analysis.generations import Generations, per_capita_rates
+from ode_reference.analysis.system import System
+from ode_reference.arrays import Floats
+from ode_reference.definition.model import Model
+from ode_reference.definition.schedule import ControlTable
+from ode_reference.errors import InputError
+
+_NODES = chebyshev.chebpts1(6)
+_FIRST_CELLS, _MOST_CELLS, _MOST_SPLITS = 64, 50_000, 24
+_CLOSE = 1e-7
+_MOST_PERIODS = 256
+
+
+class Table:
+    """A vector function of time, as polynomials on cells that are split until they fit.
+
+    It is sampled only inside cells, so it may jump at a break.
+    """
+
+    def __init__(self, function: Callable[[Floats], Floats], breaks: Floats) -> None:
+        self.edges = np.union1d(breaks, np.linspace(breaks[0], breaks[-1], _FIRST_CELLS + 1)[1:-1])
+        for split in range(_MOST_SPLITS + 1):
+            middles, halves = (self.edges[1:] + self.edges[:-1]) / 2, np.diff(self.edges) / 2
+            times = middles[:, None] + halves[:, None] * _NODES
+            values = function(times.ravel()).reshape(*times.shape, -1)
+            last_term = np.linalg.solve(chebyshev.chebvander(_NODES, len(_NODES) - 1), values)[:, -1]
+            poor = (np.abs(last_term) > _CLOSE * np.abs(values).max(axis=(0, 1))).any(axis=1)
+            if not poor.any() or len(middles) > _MOST_CELLS or split == _MOST_SPLITS:
+                break
+            self.edges = np.union1d(self.edges, middles[poor])
+        self._middles, self._halves = middles, halves
+        self._coefficients = np.linalg.solve(np.vander(_NODES, increasing=True), values)
+        self._powers = np.arange(len(_NODES))
+
+    def __call__(self, time: float) -> Floats:
+        cell = min(max(int(self.edges.searchsorted(time, side="right")) - 1, 0), len(self._middles) - 1)
+        position = (time - self._middles[cell]) / self._halves[cell]
+        return position**self._powers @ self._coefficients[cell]
+
+
+class Environment:
+    """Before t = 0 the population has settled under the controls then in force, and it follows them after.
+
+    From the time `calm` on, it is in the steady state or periodic orbit of `late`.
+    An event is a pair of a transition and the infected compartment whose members cause it.
+    """
+
+    def __init__(self, model: Model, controls: ControlTable) -> None:
+        self.model, self.controls = model, controls
+        self._early = _held(model, controls.at(0.0, before=True))
+        self.period = self._early.system.period
+        self._scheduled = len(controls.time) > 1
+        self.calm = 0.0
+        self.late = self._early
+        self._passing: Table | None = None
+        if self._scheduled or self._early.system.settled:
+            self._find_calm()
+        self.transition, self.parent = self._events()
+        if self.calm:
+            self._passing = Table(self._hazards, controls.breaks(0.0, self.calm))
+        if self.period:
+            self._repeating = Table(
+                lambda phases: self._hazards(self.calm + phases), np.array([0, self.period])
+            )
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.calm and self.period is None
+
+    def states(self, times: Floats) -> Floats:
+        """The disease-free state [compartment, time], at increasing times."""
+        passing = times < self.calm
+        states = np.repeat(self.late.steady[:, None], len(times), axis=1)
+        if passing.any():
+            states[:, passing] = self._follow(times[passing])
+        if self.period and not passing.all():
+            orbit_times, orbit = self.late.orbit
+            phases, order = np.unique(times[~passing] % self.period, return_inverse=True)
+            on_orbit = follow(self.late.system, orbit[:, 0], orbit_times[0] + np.append(0, phases))
+            states[:, ~passing] = on_orbit[:, 1:][:, order]
+        return states
+
+    def hazards(self, time: float) -> Floats:
+        """The rate of each event, for one individual."""
+        if self._passing is not None and time < self.calm:
+            return self._passing(time)
+        if self.period:
+            return self._repeating(time % self.period)
+        return self.late.rates[self.transition, self.parent]
+
+    def knots(self, start: float, until: float) -> Floats:
+        """Times from `start` to `until`, between which the hazards are smooth and simple."""
+        knots = [np.array([start, until]), np.empty(0) if self._passing is None else self._passing.edges]
+        if self.period:
+            periods = np.arange(max(start, self.calm) // self.period, until // self.period + 1)
+            knots.append((periods[:, None] * self.period + self._repeating.edges[:-1]).ravel())
+        times = np.unique(np.concatenate(knots))
+        return times[(times >= start) & (times <= until)]
+
+    def _hazards(self, times: Floats) -> Floats:
+        return self._rates(times)[:, self.transition, self.parent]
+
+    def _rates(self, times: Floats) -> Floats:
+        system, states, controls = self.late.system, self.states(times), self.controls.at(times)
+        check_no_imports(system, system.rates(times, states, controls))
+        return per_capita_rates(system, times, states, controls)
+
+    def _events(self) -> tuple[np.ndarray, np.ndarray]:
+        active = self.late.rates > 0
+        if not self.is_constant:
+            breaks = np.append(self.controls.breaks(0.0, self.calm), self.calm + (self.period or 1.0))
+            times = np.union1d((breaks[1:] + breaks[:-1]) / 2, np.linspace(0, breaks[-1], 513))
+            active |= (self._rates(times) > 0).any(axis=0)
+        transition, parent = np.nonzero(active)
+        return transition, parent
+
+    def _follow(self, times: Floats) -> Floats:
+        first = self._early.orbit[1][:, 0] if self.period else self._early.steady
+        controls = self.controls if self._scheduled else None
+        return follow(self._early.system, first, np.append(0.0, times), controls)[:, 1:]
+
+    def _find_calm(self) -> None:
+        """Wait, for twice as long each time, until the population has caught up with the last change."""
+        system = self._early.system
+        changed, wait = (
+            max(self.controls.time[-1], system.settled, 0.0),
+            self.period or self.model.horizon / 16,
+        )
+        if self.period:
+            changed = math.ceil(changed / self.period) * self.period
+        for doubling in range(60):
+            self.calm = changed + wait * 2.0**doubling
+            state = self._follow(np.array([self.calm]))[:, 0]
+            # From here, not from the model's initial state: a campaign can leave a lasting mark.
+            reached = self.model.set(**_amounts(self.model, state))
+            self.late = _held(reached, self.controls.values[-1])
+            goal = self.late.orbit[1][:, 0] if self.period else self.late.steady
+            if (np.abs(state - goal) <= _CLOSE * np.maximum(goal, 1e-3 * goal.max())).all():
+                return
+            if self.period and 2**doubling >= _MOST_PERIODS:
+                return  # what happens this late no longer bears on an introduction
+        raise InputError("the model has no disease-free state: without infection, it never settles")
+
+
+def _amounts(model: Model, state: Floats) -> dict[str, float]:
+    totals = dict(model.totals)
+    return {
+        name: value for name, value in zip(model.compartment_names, state, strict=True) if name not in totals
+    }
+
+
+def _held(model: Model, controls: Floats) -> Generations:
+    return Generations(System(model, dict(zip(model.control_names, controls.tolist(), strict=True))))

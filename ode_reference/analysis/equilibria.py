@@ -1,0 +1,77 @@
+"""Endemic equilibria and their stability. For periodic models, those of the model without seasons."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+
+from ode_reference.analysis.balance import Balance, conserved, occupied
+from ode_reference.analysis.generations import Generations
+from ode_reference.analysis.system import System
+from ode_reference.arrays import Floats
+
+_MOST_STARTS, _FEWEST_STARTS = 120, 4
+_WORK = 2e6  # rates evaluated in one Newton step over all starts
+_ISOLATED = 1e-7
+
+
+class Equilibrium(NamedTuple):
+    """`growth_rate` is the largest real part of an eigenvalue, among changes that keep conserved totals.
+
+    `state` leaves out compartments that no rate reads, such as a count of deaths.
+    """
+
+    state: dict[str, float]
+    stable: bool
+    growth_rate: float
+
+
+def endemic_equilibria(generations: Generations, known: Floats | None = None) -> list[Equilibrium]:
+    """From many starts, and from the states [state, compartment] already `known`. Fewest infected first."""
+    system, steady = generations.system, generations.steady
+    # Seeding one compartment at a time finds states in which, say, only one strain is present.
+    seeds = [system.infected, *(system.infected[:, None] if len(system.infected) <= 30 else [])]
+    supports = {tuple(occupied(system, steady, each)) for each in seeds}
+    found: list[Floats] = []
+    for support in sorted(supports):
+        if np.isin(system.infected, support).any():
+            for state in _search(Balance(system, steady, np.array(support), None), known):
+                if not any(np.allclose(state, other, rtol=1e-5, atol=0) for other in found):
+                    found.append(state)
+    found.sort(key=lambda state: state[system.infected].sum())
+    live = np.union1d(system.infected, system.uninfected)
+    equilibria = []
+    for state in found:
+        growth = growth_rate(system, steady, state)
+        amounts = {system.model.compartment_names[index]: float(state[index]) for index in live}
+        equilibria.append(Equilibrium(amounts, growth < 0, growth))
+    return equilibria
+
+
+def growth_rate(system: System, steady: Floats, state: Floats) -> float:
+    live = np.union1d(system.infected, system.uninfected)
+    free = null_space(conserved(system, steady, live))
+    jacobian = system.jumps[:, live].T @ system.mean_slopes(state, live)
+    return float(np.linalg.eigvals(free.T @ jacobian @ free).real.max())
+
+
+def _search(balance: Balance, known: Floats | None) -> list[Floats]:
+    system, size = balance.system, len(balance.columns)
+    count = int(
+        np.clip(_WORK / (len(system.jumps) * size * len(system.phases)), _FEWEST_STARTS, _MOST_STARTS)
+    )
+    rng = np.random.default_rng(0)
+    steady = balance.steady[balance.columns]
+    # Each start has its own prevalence, from rare to everybody.
+    prevalence = rng.uniform(-8, 0, (count, 1)) * (steady == 0)
+    starts = (
+        np.log(np.where(steady > 0, steady, balance.scale)) + prevalence + rng.uniform(-3, 0, (count, size))
+    )
+    if known is not None:
+        amounts = known[:, balance.columns]
+        starts = np.vstack([np.log(amounts[(amounts > 0).all(axis=1)]), starts])
+    points = balance.solve(np.column_stack([starts, np.zeros(len(starts))]), np.eye(size + 1)[-1])
+    points = points[np.isfinite(points).all(axis=1)]
+    # Where R0 is exactly 1, the equations hold ever better towards the disease-free state.
+    least_slopes = np.linalg.svd(balance.linearised(points)[1][..., :-1], compute_uv=False)[:, -1]
+    return list(balance.state(points[least_slopes > _ISOLATED].T).T)
