@@ -1,0 +1,115 @@
+"""Integrating one model's ODE, and saying why when that cannot be done."""
+
+import math
+
+import numpy as np
+
+from ode_reference import limits
+from ode_reference.arrays import Floats
+from ode_reference.definition.model import Model
+from ode_reference.definition.schedule import ControlTable
+from ode_reference.dynamics.generated import change_function, varies_in_time
+from ode_reference.dynamics.marching import DONE, ENORMOUS, STUCK, Course, Progress, march
+from ode_reference.dynamics.radau import START, empty_step
+from ode_reference.errors import InputError, bad_rate
+
+TOLERANCE = 1e-6  # for an error estimate of order 3; the method's order is 5, so the true error is far less
+_MOST_STEPS = 5_000_000
+_WORK_BETWEEN_PAUSES = 100_000  # steps × compartments²; Ctrl-C is heard only in a pause
+_FEWEST_STEPS, _FEWEST_STEPS_A_PERIOD = 200, 12  # so that no season or pulse is stepped over
+
+
+class Integrator:
+    """Holds the working arrays, so one thread at a time may use it."""
+
+    def __init__(self, model: Model) -> None:
+        equations, size = model.equations, len(model.compartments)
+        self.model, self.parameters, self._initial = model, model.parameter_values, model.initial_state
+        self.function, self._period = change_function(equations), model.period_length or math.inf
+        self._varies_in_time = varies_in_time(equations)
+        self._small = negligible_amount(self._initial)
+        self._step = empty_step(size, len(model.controls), len(model.transitions))
+        self._batch = max(_WORK_BETWEEN_PAUSES // size**2, 20)
+
+    def totals(self, controls: ControlTable, times: Floats) -> Floats:
+        """[time, the state, then the cost, then each flow], from `times[0]`, which must be the least."""
+        if len(times) * self._step.change.shape[1] > limits.OUTPUT_VALUES:
+            raise InputError(f"{len(times):,} output times are too many for a model of this size")
+        stops = times if len(controls.time) == 1 else np.union1d(times, controls.breaks(times[0], times[-1]))
+        longest = times[-1] - times[0]
+        if self._varies_in_time:
+            longest = min(longest / _FEWEST_STEPS, self._period / _FEWEST_STEPS_A_PERIOD)
+        course = Course(
+            self.parameters, np.array(controls.time), np.array(controls.values, order="C"), stops, times
+        )
+        return self._march(course, TOLERANCE, longest, eager=False)
+
+    def steps(self, controls: ControlTable, stops: Floats, tolerance: float) -> tuple[float, Floats, Floats]:
+        """The cost, the times that bound the steps, and the states [step, stage, compartment].
+
+        A gap between `stops` is one step wherever that meets `tolerance`, so the cost is smooth in the controls.
+        """
+        course = Course(self.parameters, controls.time, controls.values, stops, stops[-1:])
+        kept: list[tuple[Floats, Floats]] = []
+        rows = self._march(course, tolerance, float(stops[-1] - stops[0]), eager=True, kept=kept)
+        ends, stages = zip(*kept, strict=True)
+        return float(rows[-1, len(self._initial)]), np.concatenate([stops[:1], *ends]), np.concatenate(stages)
+
+    def _march(
+        self,
+        course: Course,
+        tolerance: float,
+        longest: float,
+        *,
+        eager: bool,
+        kept: list[tuple[Floats, Floats]] | None = None,
+    ) -> Floats:
+        step, size, width = self._step, len(self._initial), self._step.change.shape[1]
+        length, totals, peaks = np.array([longest]), np.zeros(width), np.zeros(width)
+        rows = np.empty((len(course.outputs), width))
+        totals[:size], step.time[START] = self._initial, course.stops[0]
+        rows[0] = totals
+        for _ in range(_MOST_STEPS // self._batch):
+            ends, stages = np.empty(self._batch), np.empty((self._batch, 3, size))
+            progress = Progress(length, totals, peaks, rows, ends, stages)
+            status, taken, row, column = march(
+                self.function, course, step, progress, tolerance, self._small, longest, eager
+            )
+            if status == STUCK:
+                raise self._diagnosis(totals[:size], row, column)
+            if kept is not None:
+                kept.append((ends[:taken], stages[:taken]))
+            if status == DONE:
+                return rows
+        raise InputError(
+            f"the ODE needs more than {_MOST_STEPS:,} steps: they reach only t = {step.time[START]:.6g} "
+            f"of {course.stops[-1]:g}"
+        )
+
+    def _diagnosis(self, state: Floats, row: int, column: int) -> InputError:
+        step, time = self._step, self._step.time[START]
+        with np.errstate(all="ignore"):
+            growth = np.where(state > self._small, time * step.change[START, : len(state)] / state, 0)
+        if state.max() > ENORMOUS or (growth.max() > 1e9 and row != START):
+            return explosion(self.model, int(np.argmax(state if state.max() > ENORMOUS else growth)), time)
+        if column:
+            return bad_value(self.model, column, step.change[row, column], step.time[row])
+        return InputError(
+            f"the ODE cannot be followed past t = {time:.6g}, where a rate changes too abruptly"
+        )
+
+
+def negligible_amount(initial: Floats) -> float:
+    return max(1e-14 * float(initial.min(where=initial > 0, initial=1.0)), 1e-200)
+
+
+def explosion(model: Model, compartment: int, time: float) -> InputError:
+    name = model.compartment_names[compartment]
+    return InputError(f"the model explodes: {name} grows without bound near t = {time:.6g}")
+
+
+def bad_value(model: Model, column: int, value: float, time: float) -> InputError:
+    """The error for a column of what `change_function` writes."""
+    if (transition := column - len(model.compartments) - 1) >= 0:
+        return bad_rate(model.transition_names[transition], value, time)
+    return InputError(f"the objective's cost is not finite ({value}) at t = {time:.6g}")

@@ -1,0 +1,145 @@
+"""Radau steps of adaptive length, which land on every output time and on every bend of the controls."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ode_reference.arrays import Floats
+from ode_reference.dynamics.radau import (
+    NODES,
+    SPARE,
+    START,
+    WEIGHTS,
+    Step,
+    cost_error,
+    linearise,
+    nudge,
+    solve_stages,
+    state_error,
+)
+from ode_reference.native.cache import lean_kernel, routine
+from ode_reference.native.functions import call, controls_at
+
+DONE, PAUSED, STUCK = 0, 1, 2
+# Errors are relative down to here, because an infection that is nearly gone can come back.
+NEGLIGIBLE = 1e-200
+ENORMOUS = 1e150
+_SHORT = 1e-7  # of the whole span; shorter steps accept an absolute error, to get into and out of 0
+_SHORTEST = 1e-14  # of the time reached
+
+
+class Course(NamedTuple):
+    parameters: Floats
+    control_time: Floats
+    control_values: Floats
+    stops: Floats  # every output time and bend, from the start to the end
+    outputs: Floats  # the output times
+
+
+class Progress(NamedTuple):
+    """All that a paused march needs to go on, and what it has found."""
+
+    length: Floats  # [1]: of the next step
+    totals: Floats  # the state, the cost and each flow
+    peaks: Floats  # each rate's highest value so far, in the same columns
+    rows: Floats  # [output time, as in totals]
+    ends: Floats  # [step]: the times at which this call's steps ended
+    stages: Floats  # [step, stage, compartment]
+
+
+@routine
+def _fault(function: int, parameters: Floats, step: Step, row: int, peaks: Floats, tolerance: float) -> int:
+    """The column of a cost or rate at `row` that is not finite, or of a rate that is negative; or 0."""
+    size = len(step.jacobian)
+    for column in range(size, len(peaks)):
+        value = step.change[row, column]
+        if not abs(value) < math.inf:
+            return column
+        if value < 0.0 and column > size:
+            # A rate such as K - X may dip below 0 by the error in X.
+            slack = 1e-12 * peaks[column]
+            for i in range(size):
+                nudge(function, parameters, step, row, i, tolerance * step.state[row, i])
+                slack += abs(step.change[SPARE, column] - value)
+            if not value > -slack:
+                return column
+    return 0
+
+
+@lean_kernel
+def march(
+    function: int,
+    course: Course,
+    step: Step,
+    progress: Progress,
+    tolerance: float,
+    small: float,
+    longest: float,
+    eager: bool,
+) -> tuple[int, int, int, int]:
+    """Go on from `step.time[START]`. `eager` tries each gap between stops as one step first.
+
+    Returns the status, the steps taken, and the row and column of `step.change` at fault, if any.
+    """
+    size, parameters, totals, stops = len(step.jacobian), course.parameters, progress.totals, course.stops
+    time, wanted, span = step.time[START], progress.length[0], stops[-1] - stops[0]
+    stop, output, start = 0, 0, np.int64(START)
+    for taken in range(len(progress.ends)):
+        while stops[stop] <= time:
+            stop += 1
+            wanted = longest if eager and stops[stop - 1] == time else wanted
+            if stop == len(stops):
+                return DONE, taken, 0, 0
+        for i in range(size):
+            step.state[START, i] = totals[i]
+        controls_at(course.control_time, course.control_values, time, time < 0.0, step.control[START])
+        call(function, (time, step.state[START], step.control[START], parameters, step.change[START]))
+        column = _fault(function, parameters, step, start, progress.peaks, tolerance)
+        if column > 0:
+            return STUCK, taken, START, column
+        linearise(function, parameters, step, start, small)
+        while True:
+            pieces = np.ceil((stops[stop] - time) / wanted)
+            end = stops[stop] if pieces <= 1.0 else time + (stops[stop] - time) / pieces
+            length, row, column, error = end - time, 0, 0, math.inf
+            for stage in range(3):
+                moment = step.time[stage] = end if stage == 2 else time + NODES[stage] * length
+                controls_at(
+                    course.control_time, course.control_values, moment, moment > time, step.control[stage]
+                )
+            short = length < _SHORT * span
+            floor = small if short else NEGLIGIBLE
+            if solve_stages(function, parameters, step, length, tolerance, floor):
+                error = state_error(step, length, tolerance, floor, length < 100 * _SHORTEST * time)
+                share = 0.0 if short else cost_error(step, length, tolerance, totals[size])
+                error = share if share > error else error
+            for stage in range(3):
+                found = _fault(function, parameters, step, stage, progress.peaks, tolerance)
+                if found > 0:
+                    row, column, error = stage, found, math.inf
+            factor = 0.85 / math.sqrt(math.sqrt(error)) if error < 500.0 else 0.18
+            if error <= 1.0 and length > 0.0:
+                break
+            wanted = factor * length if length > 0.0 else 0.0
+            if wanted <= _SHORTEST * time + 1e-100 * span:
+                return STUCK, taken, row, column
+        if factor < 6.0 or wanted < 6.0 * length:  # a step cut short by a stop says little of the next
+            wanted = length * (factor if factor < 6.0 else 6.0)
+        wanted = progress.length[0] = wanted if wanted < longest else longest
+        time = step.time[START] = progress.ends[taken] = end
+        for stage in range(3):
+            for i in range(size):
+                totals[i] = progress.stages[taken, stage, i] = step.state[stage, i]
+                if totals[i] > ENORMOUS:
+                    return STUCK, taken, 0, 0
+            for i in range(size, len(totals)):
+                totals[i] += length * WEIGHTS[stage] * step.change[stage, i]
+                if step.change[stage, i] > progress.peaks[i]:
+                    progress.peaks[i] = step.change[stage, i]
+        while course.outputs[output] < time:
+            output += 1
+        if course.outputs[output] == time:
+            for i in range(len(totals)):
+                progress.rows[output, i] = totals[i]
+    return PAUSED, len(progress.ends), 0, 0

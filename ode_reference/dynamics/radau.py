@@ -1,0 +1,172 @@
+"""One step of the Radau IIA method with three stages, which is L-stable and of order 5.
+
+Hairer and Wanner, Solving Ordinary Differential Equations II, section IV.8.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ode_reference.arrays import Floats
+from ode_reference.native.cache import routine
+from ode_reference.native.elimination import factorise, substitute
+from ode_reference.native.functions import call
+
+_ROOT = math.sqrt(6)
+NODES = np.array([(4 - _ROOT) / 10, (4 + _ROOT) / 10, 1.0])
+_POWERS = np.vander(NODES, increasing=True)
+TABLEAU = (_POWERS * NODES[:, None] / [1, 2, 3]) @ np.linalg.inv(_POWERS)
+WEIGHTS = TABLEAU[2].copy()
+_INVERSE = np.linalg.inv(TABLEAU)
+_ERROR = np.array([-13 - 7 * _ROOT, -13 + 7 * _ROOT, -1]) / 3
+_QUADRATURE_ERROR = _ERROR @ TABLEAU
+
+# In the inverse's eigenvectors, Newton's system falls apart into a real one and a conjugate pair.
+_values, _vectors = np.linalg.eig(_INVERSE)
+_real, _complex = np.argsort(_values.imag)[1:]
+_REAL_SHIFT, _COMPLEX_SHIFT = float(_values[_real].real), complex(_values[_complex])
+_TO_REAL, _TO_COMPLEX = np.linalg.inv(_vectors)[_real].real.copy(), np.linalg.inv(_vectors)[_complex].copy()
+_FROM_REAL, _FROM_COMPLEX = _vectors[:, _real].real.copy(), 2 * _vectors[:, _complex]
+
+_NUDGE = 1e-7
+_MOST_ITERATIONS = 16
+_SETTLED = 1e-5  # Newton's remaining error, as a share of the tolerance
+START, SPARE = 3, 4  # the rows that follow the three stages'
+
+
+class Step(NamedTuple):
+    """A step's working arrays. Rows are the three stages, the start of the step and a spare."""
+
+    time: Floats  # [row]
+    state: Floats  # [row, compartment]
+    control: Floats  # [row, control]
+    change: Floats  # [row, what `change_function` writes]
+    increment: Floats  # [stage, compartment]
+    jacobian: Floats
+    real_matrix: Floats
+    real_side: Floats
+    complex_matrix: np.ndarray
+    complex_side: np.ndarray
+
+
+def empty_step(compartments: int, controls: int, transitions: int) -> Step:
+    square = (compartments, compartments)
+    return Step(
+        np.zeros(5),
+        np.zeros((5, compartments)),
+        np.zeros((5, controls)),
+        np.zeros((5, compartments + 1 + transitions)),
+        np.zeros((3, compartments)),
+        np.zeros(square),
+        np.zeros(square),
+        np.zeros(compartments),
+        np.zeros(square, dtype=complex),
+        np.zeros(compartments, dtype=complex),
+    )
+
+
+@routine
+def nudge(function: int, parameters: Floats, step: Step, row: int, compartment: int, amount: float) -> None:
+    """Fill the spare row of `change` as `row` would be with `amount` more in one compartment."""
+    state = step.state[row]
+    kept = state[compartment]
+    state[compartment] = kept + amount
+    call(function, (step.time[row], state, step.control[row], parameters, step.change[SPARE]))
+    state[compartment] = kept
+
+
+@routine
+def linearise(function: int, parameters: Floats, step: Step, row: int, floor: float) -> None:
+    """The Jacobian at `row`, by differences: it only steers Newton's method, and so costs no accuracy."""
+    size = len(step.jacobian)
+    for column in range(size):
+        amount = _NUDGE * step.state[row, column] or floor
+        nudge(function, parameters, step, row, column, amount)
+        for i in range(size):
+            slope = (step.change[SPARE, i] - step.change[row, i]) / amount
+            step.jacobian[i, column] = slope if abs(slope) < math.inf else 0.0
+
+
+@routine
+def solve_stages(
+    function: int, parameters: Floats, step: Step, length: float, tolerance: float, floor: float
+) -> bool:
+    """Newton's method for the stages' states and changes. Whether it converged."""
+    size, z, change = len(step.jacobian), step.increment, step.change
+    for i in range(size):
+        for j in range(size):
+            step.real_matrix[i, j] = step.complex_matrix[i, j] = -length * step.jacobian[i, j]
+        step.real_matrix[i, i] += _REAL_SHIFT
+        step.complex_matrix[i, i] += _COMPLEX_SHIFT
+        for stage in range(3):
+            z[stage, i], step.state[stage, i] = 0.0, step.state[START, i]
+    factorise(step.real_matrix)
+    factorise(step.complex_matrix)
+    previous, settled = math.inf, False
+    for iteration in range(_MOST_ITERATIONS):
+        for stage in range(3):
+            call(
+                function,
+                (step.time[stage], step.state[stage], step.control[stage], parameters, change[stage]),
+            )
+        if settled:
+            return True
+        for i in range(size):
+            real, pair = 0.0, 0j
+            for stage in range(3):
+                defect = length * change[stage, i]
+                for other in range(3):
+                    defect -= _INVERSE[stage, other] * z[other, i]
+                real += _TO_REAL[stage] * defect
+                pair += _TO_COMPLEX[stage] * defect
+            step.real_side[i], step.complex_side[i] = real, pair
+        substitute(step.real_matrix, step.real_side)
+        substitute(step.complex_matrix, step.complex_side)
+        moved = 0.0
+        for i in range(size):
+            total = 0.0
+            for stage in range(3):
+                move = (
+                    _FROM_REAL[stage] * step.real_side[i] + (_FROM_COMPLEX[stage] * step.complex_side[i]).real
+                )
+                z[stage, i] += move
+                total += abs(move)
+                amount = step.state[START, i] + z[stage, i]
+                step.state[stage, i] = amount if amount > 0.0 else 0.0
+            moved += total / (floor + tolerance * (step.state[START, i] + abs(z[2, i])))
+        # An empty compartment that starts to fill moves by all that it holds, so early moves prove nothing.
+        if not moved < math.inf or (iteration > 3 and moved > 0.9 * previous):
+            return moved < 0.01
+        settled = moved < _SETTLED or (iteration > 1 and moved < 1.0 and moved * moved < _SETTLED * previous)
+        previous = moved
+    return False
+
+
+@routine
+def state_error(step: Step, length: float, tolerance: float, floor: float, damped: bool) -> float:
+    """The largest estimated error over what is allowed. `damped` overlooks decays far faster than the step."""
+    size, error = len(step.jacobian), step.real_side
+    for i in range(size):
+        error[i] = length * step.change[START, i]
+        for stage in range(3):
+            error[i] += _ERROR[stage] * step.increment[stage, i]
+    for _ in range(1 + damped):
+        substitute(step.real_matrix, error)
+    worst = 0.0
+    for i in range(size):
+        larger = step.state[START, i] if step.increment[2, i] < 0.0 else step.state[2, i]
+        share = abs(error[i]) / (floor + tolerance * larger)
+        worst = worst if share < worst else share
+    return worst
+
+
+@routine
+def cost_error(step: Step, length: float, tolerance: float, so_far: float) -> float:
+    """Likewise for the step's share of the cost."""
+    column = len(step.jacobian)
+    error, extent = step.change[START, column], 1e-300
+    for stage in range(3):
+        error += _QUADRATURE_ERROR[stage] * step.change[stage, column]
+        extent += abs(step.change[stage, column])
+    return abs(error) / (_REAL_SHIFT * tolerance * (extent + abs(so_far) / length))
