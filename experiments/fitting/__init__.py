@@ -1,0 +1,1 @@
+"""Estimating a model's values from case reports."""
