@@ -51,7 +51,7 @@ class Branching:
         return 1 - np.clip(survival, 0, 1)
 
     def extinction_by(self, start: float, times: Floats) -> Floats:
-        """[time, type]: the chance that the line of one individual, introduced at `start`, is over by then."""
+        """[time, type]: the chance that one individual's line, introduced at `start`, is over by then."""
         if self.environment.is_constant:
             survival = self._back(np.ones((1, self.types)), 0.0, start - times)[:, 0]
             return 1 - np.clip(survival, 0, 1)

@@ -171,12 +171,25 @@ def integrate(
     distinct = stops > stops[0] + 1e-13 * np.abs(stops[0])
     distinct[0] = True
     stops = stops[distinct]
+    margin = 1e-12 * (stops[-1] - stops[0])
+    first, last = float(stops[0] + margin), float(stops[-1] - margin)
+
+    def inside(values: Floats, time: float) -> Floats:
+        """Blind to a jump at either end."""
+        return derivative(values, min(max(time, first), last))
+
     solve = functools.partial(odeint, tcrit=np.append(breaks[np.isin(breaks, stops)], stops[-1]), **options)
     with warnings.catch_warnings(action="error", category=ODEintWarning):
         try:
-            values = solve(derivative, start, stops, mxstep=200_000) if len(stops) > 1 else start[None]
+            values = solve(inside, start, stops, mxstep=200_000) if len(stops) > 1 else start[None]
         except ODEintWarning:
             values = np.full(1, np.nan)
-    if not np.isfinite(values).all():
+    if np.isfinite(values).all():
+        return values[np.searchsorted(stops, times, side="right") - 1]
+    if not len(breaks):
         raise InputError("the equations near the disease-free state cannot be integrated: a rate blows up")
-    return values[np.searchsorted(stops, times, side="right") - 1]
+    # A jump can defeat a multistep method. Starting afresh at every break would be slow, so halve.
+    middle = breaks[len(breaks) // 2]
+    early = integrate(derivative, start, np.append(times[times < middle], middle), breaks, **options)
+    late = integrate(derivative, early[-1], np.append(middle, times[times >= middle]), breaks, **options)
+    return np.vstack([early[:-1], late[1:]])

@@ -95,7 +95,8 @@ def _about_equilibria(analysis: "Analysis") -> str:
     text = "The endemic states and the bifurcation are without seasons. " * (analysis.regime == "periodic")
     text += f"{count or 'No'} endemic equilibri{'a' if count > 1 else 'um'} found."
     if analysis.bifurcation:
-        text += f" As {analysis.bifurcation_parameter} varies, the bifurcation at R0 = 1 is {analysis.bifurcation}."
+        varied = analysis.bifurcation_parameter
+        text += f" As {varied} varies, the bifurcation at R0 = 1 is {analysis.bifurcation}."
     if analysis.fold_r0 is not None:
         text += f" An endemic state exists down to the fold at R0 = {analysis.fold_r0:.4f}."
     if analysis.regime == "periodic":
