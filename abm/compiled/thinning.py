@@ -27,7 +27,7 @@ def resolve_slack(course: Course, method: Method, work: Workspace, lane: int) ->
     for k in range(len(method.doubtful)):
         role, floor = method.roles[k], work.floors[k, lane]
         rate = floor if tight else work.values[k]
-        per_member = role == DEATH or role == EXIT
+        per_member = role in (DEATH, EXIT)
         if not rate * (safe + lanes.unsure[lane] if per_member else 1.0) >= method.least_rate:
             return False
         excess = max(rate - floor, 0.0)

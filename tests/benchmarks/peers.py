@@ -59,7 +59,11 @@ def _sbml():
     for name, count in INITIAL.items():
         species = model.createSpecies()
         species.setId(name), species.setCompartment("place"), species.setInitialAmount(count)
-        species.setHasOnlySubstanceUnits(True), species.setBoundaryCondition(False), species.setConstant(False)
+        (
+            species.setHasOnlySubstanceUnits(True),
+            species.setBoundaryCondition(False),
+            species.setConstant(False),
+        )
     for number, (origin, target, rate) in enumerate(REACTIONS):
         reaction = model.createReaction()
         reaction.setId(f"r{number}"), reaction.setReversible(False)

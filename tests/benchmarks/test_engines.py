@@ -49,7 +49,9 @@ def test_each_peer_simulates_the_same_law(peer):
 @pytest.mark.parametrize("peer", PEERS)
 def test_exact(benchmark, record, peer):
     ratio, detail = against(benchmark, ours(1024), 1024, peer)
-    record(f"`exact` against {peer}", f"{ratio:.0f}×", "25×, aiming at 100×" if peer == "rebop" else "", detail)
+    record(
+        f"`exact` against {peer}", f"{ratio:.0f}×", "25×, aiming at 100×" if peer == "rebop" else "", detail
+    )
     assert ratio >= 25
 
 
@@ -78,7 +80,9 @@ def test_extinction(benchmark, record):
 def test_a_schedule(benchmark, record, pool):
     schedule, runs = ode_reference.optimize(DRC).schedule, 1024 if pool else 128
     with one_core():
-        best, made = race(benchmark, none=ours(runs, pool=pool), plan=ours(runs, pool=pool, schedule=schedule))
+        best, made = race(
+            benchmark, none=ours(runs, pool=pool), plan=ours(runs, pool=pool, schedule=schedule)
+        )
     each = {name: 1e9 * best[name] / np.sum([*made[name].events.values()]) for name in best}
     ratio, work = each["plan"] / each["none"], "`exact`" if pool else "`exact --no-pool`"
     detail = f"{each['plan']:.3g} ns against {each['none']:.3g} ns"
@@ -90,7 +94,9 @@ def test_a_schedule(benchmark, record, pool):
 def test_two_workers(benchmark, record):
     best, _ = race(benchmark, one=ours(4096), two=ours(4096, workers=2))
     ratio = best["one"] / best["two"]
-    record("two workers against one", f"{ratio:.2f}×", "1.8×", f"{best['two']:.2f} s against {best['one']:.2f} s")
+    record(
+        "two workers against one", f"{ratio:.2f}×", "1.8×", f"{best['two']:.2f} s against {best['one']:.2f} s"
+    )
     assert ratio >= 1.8
 
 

@@ -38,7 +38,9 @@ def test_compile_time(record, tmp_path, engine):
         return time.perf_counter() - began, "Compiling" in said
 
     (first, said_first), (warm, said_warm), (other, said_other) = map(timed, ["drc", "drc", "antibody"])
-    record(f"compiling `{engine}`", f"{first - warm:.0f} s", "", f"then {other - warm:.1f} s for each new model")
+    record(
+        f"compiling `{engine}`", f"{first - warm:.0f} s", "", f"then {other - warm:.1f} s for each new model"
+    )
     assert (said_first, said_warm, said_other) == (True, False, True)
 
 
