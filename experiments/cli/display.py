@@ -62,4 +62,4 @@ def table_text(table: "pd.DataFrame") -> str:
 
 def _paragraph(text: str) -> str:
     """Wrapped to the usual terminal, unless it has line breaks of its own."""
-    return text if "\n" in text else textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False)
+    return text if "\n" in text else textwrap.fill(text, 80, break_long_words=False, break_on_hyphens=False)

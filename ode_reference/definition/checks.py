@@ -112,15 +112,15 @@ def _check_empty_compartments(model: Model) -> None:
     parameters = rng.uniform(0.5, 1.5, (len(model.parameters), trials))
     parameters *= np.where(model.parameter_values > 0, model.parameter_values, 1)[:, None]
     state = rng.uniform(0.1, 2, (len(model.compartments), trials)) * (model.initial_state[:, None] + 1)
-    equations = model.equations
-    for column, name in enumerate(model.compartment_names):
-        emptied = state.copy()
+    names, equations = model.compartment_names, model.equations
+    emptied = np.repeat(state[:, None], len(names), axis=1)  # [compartment, the one emptied, trial]
+    for column, name in enumerate(names):
         for empty in (name, *dict(dict(model.totals).get(name, ()))):
-            emptied[model.compartment_names.index(empty)] = 0
-        rates = equations.rates_on_arrays(time, emptied, controls, parameters)
-        for row in np.flatnonzero((equations.stoichiometry[:, column] < 0) & (rates > 0).any(axis=1)):
-            transition = model.transitions[row]
-            raise InputError(
-                f"transition {transition.name!r} would fire from an empty compartment: "
-                f"its rate {transition.rate!r} is not 0 when {name} is 0"
-            )
+            emptied[names.index(empty), column] = 0
+    fires = (equations.rates_on_arrays(time, emptied, controls, parameters) > 0).any(axis=2)
+    for row, column in np.argwhere(fires & (equations.stoichiometry < 0)):
+        transition = model.transitions[row]
+        raise InputError(
+            f"transition {transition.name!r} would fire from an empty compartment: "
+            f"its rate {transition.rate!r} is not 0 when {names[column]} is 0"
+        )

@@ -35,6 +35,12 @@ def is_value(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(numerals.readings(cell) or dates.readings(cell))
 
 
+def quoted(cell: Cell) -> str:
+    """For a message, which a runaway cell must not drown."""
+    text = str(cell)
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
 def text_rows(text: str) -> tuple[list[Row], str]:
     """The rows that are not empty, and the delimiter that parts their cells."""
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
@@ -46,7 +52,7 @@ def text_rows(text: str) -> tuple[list[Row], str]:
     else:
         delimiter = max(_DELIMITERS, key=lambda candidate: _suitability(text, candidate))
     rows = list(itertools.islice(_split(text, delimiter), limits.TABLE_ROWS + 1))
-    _check_size(len(rows), sum(len(row.cells) for row in rows))
+    check_size(len(rows), sum(len(row.cells) for row in rows))
     return rows, delimiter
 
 
@@ -70,10 +76,12 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
+            if len(cells) > limits.TABLE_COLUMNS:
+                raise InputError(f"line {line}: it is over the limit of {limits.TABLE_COLUMNS:,} columns")
             # An open quote swallows the rows below it without a word.
             if reader.line_num > line and any(swallowed.search(cell) for cell in cells):
                 raise InputError(f"line {line}: a quotation mark is never closed")
-            if any(tidy := [_tidy(cell) for cell in cells]):
+            if cells and any(tidy := [_tidy(cell) for cell in cells]):
                 yield Row(line, list(tidy))
             line = reader.line_num + 1
     except csv.Error:
@@ -87,7 +95,7 @@ def _tidy(text: str) -> str:
     return text.strip("'") if text.startswith("'") else text  # Excel's mark for "this is text"
 
 
-def _check_size(rows: int, cells: int) -> None:
+def check_size(rows: int, cells: int) -> None:
     if rows > limits.TABLE_ROWS or cells > limits.TABLE_CELLS:
         raise InputError(
             f"the table is over the limit of {limits.TABLE_ROWS:,} rows or {limits.TABLE_CELLS:,} cells"
@@ -126,7 +134,7 @@ def _sheet_rows(values: Any, formulas: Any) -> list[Row]:
     seen = 0
     for line, (computed, written) in enumerate(zip(values.rows, formulas.values, strict=True), 1):
         seen += len(computed) + 1
-        _check_size(len(rows), seen)
+        check_size(len(rows), seen)
         for cell, source in zip(computed, written, strict=True):
             if cell.value is None and source is not None and cell.data_type != "str":
                 raise InputError(

@@ -1,13 +1,15 @@
 """Finding a table among rows of cells: below its title, above its notes, beside R's row names."""
 
 import re
+import warnings
 from collections.abc import Collection
 
 from ode_reference.errors import InputError
-from ode_reference.files.grid import Cell, Row, is_missing, is_value
+from ode_reference.files.grid import Cell, Row, check_size, is_missing, is_value, quoted
 
 _MOST_TITLE_ROWS = 100
 _ROW_NAME_HEADINGS = ("", "Unnamed: 0", "...1", "row.names")  # from R, pandas and readr
+_TOTAL = re.compile(r"(?:grand )?totals?(?: g[eé]n[eé]ral)?:?|sum|somme", re.IGNORECASE)
 
 
 def header_position(rows: list[Row], keys: Collection[str]) -> int | None:
@@ -41,6 +43,9 @@ def columns(
     body = [row for row in rows[position + 1 :] if not _says_nothing(row)]
     while body and len(names) > 1 and _is_note(body[-1]):
         body.pop()
+    if len(body) > 1 and _TOTAL.fullmatch(str(body[-1].cells[0])):
+        warnings.warn(f"the row of totals on line {body.pop().line} is left out", stacklevel=2)
+    check_size(len(body), len(body) * len(names))  # short rows are filled out
     if not body:
         raise InputError(f"there are no rows below the column names on line {rows[position].line}")
     if row_names_possible and _has_unheaded_row_names(names, body):
@@ -50,7 +55,7 @@ def columns(
     found: dict[str, list[Cell]] = {}
     for index, name in enumerate(names):
         if name in found:
-            raise InputError(f"line {rows[position].line}: two columns are named {name!r}")
+            raise InputError(f"line {rows[position].line}: two columns are named {quoted(name)}")
         if name and (index or name not in _ROW_NAME_HEADINGS):
             found[name] = [row.cells[index] if index < len(row.cells) else "" for row in body]
     return found, [row.line for row in body]
@@ -91,6 +96,6 @@ def _check_width(row: Row, names: list[str]) -> None:
     for index, cell in enumerate(row.cells[1:], 1):
         if cell != "" and (index >= len(names) or not names[index]):
             raise InputError(
-                f"line {row.line}: {cell!r} stands in column {index + 1}, which has no name. "
+                f"line {row.line}: {quoted(cell)} stands in column {index + 1}, which has no name. "
                 "Name the column; or, if a comma inside a number has split it, put the number in quotes"
             )

@@ -35,6 +35,8 @@ def load(model: str | os.PathLike[str]) -> Model:
         return parse_model((_BUILTIN / f"{model}.toml").read_text(encoding="utf-8"))
     path = Path(model)
     if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):
+        if str(model).lower() in builtin_models():
+            return load(str(model).lower())
         raise unknown("model", str(model), builtin_models())
     with located(str(path)):
         text = read_text(path, limits.SBML_FILE_BYTES)

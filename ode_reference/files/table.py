@@ -17,7 +17,7 @@ from ode_reference import limits
 from ode_reference.arrays import Floats
 from ode_reference.errors import InputError
 from ode_reference.files import dates, layout, numerals
-from ode_reference.files.grid import Cell, Row, is_missing, is_value, text_rows, workbook_sheets
+from ode_reference.files.grid import Cell, Row, is_missing, is_value, quoted, text_rows, workbook_sheets
 from ode_reference.files.text import decode, read_bytes
 
 _ZIP_SIGNATURE, _OLD_EXCEL_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -39,7 +39,7 @@ class Table:
         return tuple(self.columns)
 
     def place(self, name: str, row: int) -> str:
-        return f"line {self.lines[row]}, column {name!r}"
+        return f"line {self.lines[row]}, column {quoted(name)}"
 
     def numbers(self, name: str, *, missing: bool = False) -> Floats:
         """A column of finite numbers. With `missing`, an empty or NA cell is NaN instead of an error."""
@@ -67,7 +67,7 @@ class Table:
         orders = set(dates.ORDERS)
         for row, (cell, reading) in enumerate(zip(cells, found, strict=True)):
             if not reading:
-                fault = "the date is missing" if is_missing(cell) else f"{cell!r} is not a date"
+                fault = "the date is missing" if is_missing(cell) else f"{quoted(cell)} is not a date"
                 raise InputError(f"{self.place(name, row)}: {fault}; write dates as 2024-01-31")
             if not (orders := orders & reading.keys()):
                 raise InputError(
@@ -84,7 +84,7 @@ class Table:
     def _number(self, name: str, row: int, cell: Cell) -> float:
         found = {".": cell} if isinstance(cell, float) else numerals.readings(str(cell))
         if not found or not all(map(math.isfinite, found.values())):
-            raise InputError(f"{self.place(name, row)}: {str(cell)[:60]!r} is not a finite number")
+            raise InputError(f"{self.place(name, row)}: {quoted(cell)} is not a finite number")
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
         marks = self._decimal_marks[name] or set().union(*self._decimal_marks.values())
@@ -133,9 +133,9 @@ def read_table(path: str | os.PathLike[str], keys: Collection[str] = ()) -> Tabl
     text = decode(content, str(path))
     rows, delimiter = text_rows(text)
     # A stray comma in each row looks just like row names, but R puts those in quotes or counts from 1.
-    quoted = len(re.findall(r'^"[^"\n]*"[^"\n]', text, re.MULTILINE)) >= max(2, len(rows) - 1)
+    in_quotes = len(re.findall(r'^"[^"\n]*"[^"\n]', text, re.MULTILINE)) >= max(2, len(rows) - 1)
     counted = delimiter != "," and [row.cells[0] for row in rows[1:]] == list(map(str, range(1, len(rows))))
-    return Table(*layout.columns(rows, keys, row_names_possible=quoted or counted), delimiter)
+    return Table(*layout.columns(rows, keys, row_names_possible=in_quotes or counted), delimiter)
 
 
 def _only_table(sheets: dict[str, list[Row]], keys: Collection[str]) -> list[Row]:

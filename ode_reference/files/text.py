@@ -20,7 +20,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 
 
 def read_bytes(path: str | os.PathLike[str], most_bytes: int) -> bytes:
@@ -47,7 +47,7 @@ def decode(content: bytes, name: str) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"the file begins as {encoding.upper()} text but is damaged") from None
-        text = _STRAY_BYTE.sub(_as_windows_1252, content.decode(errors="surrogateescape"))
+        text = _STRAY_BYTES.sub(_as_windows_1252, content.decode(errors="surrogateescape"))
         if "\0" not in text:
             # No file says which code page it uses. They agree on digits and plain letters.
             warnings.warn(
@@ -62,7 +62,7 @@ def decode(content: bytes, name: str) -> str:
 
 
 def _as_windows_1252(stray: re.Match[str]) -> str:
-    """Byte by byte, so that a UTF-8 file with a few pasted bytes keeps its other accents."""
+    """Only those bytes, so that a UTF-8 file with a few pasted bytes keeps its other accents."""
     return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 

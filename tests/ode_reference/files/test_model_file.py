@@ -102,6 +102,10 @@ def test_a_file_from_notepad_reads_as_the_clean_one(tmp_path, encoding):
     assert ode_reference.load(path).controls[0].about == "moustiquaires\xa0imprégnées"
 
 
+def test_a_built_in_name_may_be_in_capitals():
+    assert ode_reference.load("DRC") == ode_reference.load("drc")
+
+
 def test_the_ending_that_notepad_adds_is_pointed_out(tmp_path):
     (tmp_path / "mine.toml.txt").write_text(TEXT)
     with pytest.raises(InputError, match=r"there is a .*mine\.toml\.txt"):

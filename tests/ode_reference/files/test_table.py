@@ -183,12 +183,34 @@ def test_limits(read, monkeypatch):
         ("UNPACKED_WORKBOOK_BYTES", 1000, packed.getvalue()),
         ("TABLE_ROWS", 3, CLEAN),
         ("TABLE_CELLS", 7, CLEAN),
+        ("TABLE_COLUMNS", 1, "sep=,\n" + CLEAN),
         ("TABLE_FILE_BYTES", 20, CLEAN),
     ):
         with monkeypatch.context() as patch:
             patch.setattr(limits, limit, value)
             with pytest.raises(InputError, match=f"{value:,}"):
                 read(content)
+
+
+def test_a_last_row_of_totals_is_left_out_aloud(read):
+    with pytest.warns(UserWarning, match="totals on line 4"):
+        table = read("time,x\n2023,1\n2024,2\nTotal,3\nSource: the clinic\n")
+    assert table.numbers("x").tolist() == [1, 2]
+
+
+# The next two were found by fuzzing.
+def test_short_rows_under_a_wide_header_count_as_filled_out(read):
+    header = ",".join(["time", *(f"c{n}" for n in range(2000))])
+    with pytest.raises(InputError, match="2,000,000 cells"):
+        read(header + "\n1,1" * 1001)
+
+
+def test_a_runaway_cell_does_not_drown_the_message(read):
+    table = read(f"time,x\n2020-01-05,1\n{'9' * 900}z,{'9' * 900}z\n")
+    for convert in (table.dates, table.numbers):
+        with pytest.raises(InputError, match="line 3") as refusal:
+            convert("time" if convert == table.dates else "x")
+        assert len(str(refusal.value)) < 200
 
 
 @given(
