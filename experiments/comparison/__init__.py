@@ -1,0 +1,1 @@
+"""Strategies optimised on the ODE, and compared on stochastic runs."""

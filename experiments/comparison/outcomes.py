@@ -1,0 +1,68 @@
+"""What a run or an ODE solution means for people, read from the transition table alone."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from abm import Runs
+from ode_reference import Model, Solution
+from ode_reference.arrays import Floats
+
+# Ensembles whose first runs lie this far apart share no random stream: none can hold this many runs.
+RUNS_APART = 10**9
+
+
+def hosts(model: Model) -> list[str]:
+    """The compartments of people; all of them, in a model that calls nobody human."""
+    return [name for name in model.humans or model.compartment_names if name not in dict(model.totals)]
+
+
+def infected_hosts(model: Model) -> list[str]:
+    return [name for name in hosts(model) if name in model.infected]
+
+
+def infection_weights(model: Model) -> dict[str, int]:
+    """How many people each transition infects. They need not come from a susceptible compartment."""
+    infected = infected_hosts(model)
+    gains = {each.name: sum(each.changes.get(name, 0) for name in infected) for each in model.transitions}
+    return {name: gain for name, gain in gains.items() if gain > 0}
+
+
+def death_weights(model: Model) -> dict[str, int]:
+    """How many people die of the disease in each transition, even if a compartment then counts them."""
+    people = hosts(model)
+    losses = {
+        each.name: -sum(min(each.changes.get(name, 0), 0) for name in people)
+        for each in model.transitions
+        if each.disease_death
+    }
+    return {name: loss for name, loss in losses.items() if loss}
+
+
+def run_outcomes(runs: Runs) -> dict[str, Floats]:
+    """Each run's cost, infections, deaths and people infected at the end; NaN for what the model lacks."""
+    return _outcomes(runs.model, runs.cost, runs.events, runs.final)
+
+
+def ode_outcomes(model: Model, solution: Solution, size: float) -> dict[str, float]:
+    """As `run_outcomes`, with counts in individuals at this size."""
+    flow, state = (
+        {name: size * amounts[-1] for name, amounts in table.items()}
+        for table in (solution.flow, solution.state)
+    )
+    return {name: float(value) for name, value in _outcomes(model, solution.cost, flow, state).items()}
+
+
+def _outcomes(model: Model, cost: Any, events: Mapping[str, Any], final: Mapping[str, Any]) -> dict[str, Any]:
+    absent = np.full(np.shape(cost), np.nan)
+
+    def total(weights: Mapping[str, int], counts: Mapping[str, Any]) -> Any:
+        return sum(float(weight) * counts[name] for name, weight in weights.items()) if weights else absent
+
+    return {
+        "cost": cost if model.cost else absent,
+        "infections": total(infection_weights(model), events),
+        "deaths": total(death_weights(model), events),
+        "infected": total(dict.fromkeys(infected_hosts(model), 1), final),
+    }

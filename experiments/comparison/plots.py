@@ -1,0 +1,145 @@
+"""Figures of a comparison."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from abm.ensemble.plots import draw_fan
+from abm.ensemble.statistics import Z_95
+from experiments.comparison.frontier import EFFICIENT
+from experiments.comparison.outcomes import hosts, infected_hosts
+from ode_reference.figures import COLOURS, LINE_STYLES, literal, panels, shared_legend, time_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from experiments.comparison.strategies import Comparison, Strategy
+
+_WIDE_RANGE = 4  # values that span more than this factor get a log scale
+
+
+def plot_costs(result: "Comparison") -> "Figure":
+    table, strategies = result.summary(), result.strategies.values()
+    figure, axes = panels(
+        2 if result.model.infected else 1,
+        width=5.2,
+        height=1.6 + 0.36 * len(table),
+        title=_title(result, "what the runs cost"),
+    )
+    costs, places = axes[0], np.arange(len(table))
+    for place, each in zip(places, strategies, strict=True):
+        heights, edges = np.histogram(each.runs.cost, bins=min(40, math.isqrt(len(each.runs)) + 1))
+        tops = place - 0.75 * heights / heights.max()
+        costs.stairs(tops, edges, baseline=place, fill=True, color=COLOURS[5], alpha=0.7, label="runs")
+    error = Z_95 * table["cost_se"]
+    costs.errorbar(table["mean_cost"], places, xerr=error, fmt="o", ms=4, label="mean, 95% interval")
+    costs.plot(table["ode_cost"], places, "|", color="black", ms=13, mew=1.5, zorder=3, label="ODE")
+    if 0 < _WIDE_RANGE * min(each.runs.cost.min() for each in strategies) < table["mean_cost"].max():
+        _log_scale(costs)
+    costs.set_xlabel("cost of disease and control")
+    for panel in axes[1:]:
+        share = 100 * table["elimination"]
+        errors = [share - 100 * table["elimination_low"], 100 * table["elimination_high"] - share]
+        panel.errorbar(share, places, xerr=np.abs(errors), fmt="o", ms=4)
+        panel.set(xlabel="runs that end with no infection (%)", xlim=(-3, 103))
+    for panel in axes:
+        panel.set_yticks(places, map(literal, table["strategy"]))
+        panel.set_ylim(len(table) - 0.5, -1)
+    shared_legend(figure)
+    return figure
+
+
+def plot_schedules(result: "Comparison") -> "Figure":
+    model, plans = result.model, {name: each for name, each in result.strategies.items() if each.plan}
+    figure, axes = _small_multiples(len(plans), f"{model.name}: schedules optimised on the ODE")
+    for panel, (name, each) in zip(axes, plans.items(), strict=True):
+        for number, control in enumerate(model.controls):
+            if each.schedule and control.name in each.use:
+                panel.plot(
+                    each.schedule.time,
+                    each.schedule.control[control.name],
+                    color=COLOURS[number % len(COLOURS)],
+                    ls=LINE_STYLES[number % len(LINE_STYLES)],
+                    label=literal(f"{control.name}: {control.about}".removesuffix(": ")),
+                )
+        panel.set_title(literal(name) + " (not converged)" * (not each.converged), fontsize=10)
+        panel.set(xlabel=time_label(model.time_unit), ylabel="control")
+        panel.sharey(axes[0])
+    shared_legend(figure)
+    return figure
+
+
+def plot_fans(result: "Comparison") -> "Figure":
+    figure, axes = _small_multiples(len(result.strategies), _title(result, "the runs over the ODE"))
+    for panel, (name, each) in zip(axes, result.strategies.items(), strict=True):
+        draw_course(panel, each)
+        panel.set_title(literal(name), fontsize=10)
+    shared_legend(figure)
+    return figure
+
+
+def draw_course(panel: "Axes", strategy: "Strategy") -> None:
+    """A fan chart of the infected humans; of one compartment, in a model that has none."""
+    runs, model = strategy.runs, strategy.runs.model
+    names = [name for name in model.humans if name in model.infected]
+    if names:
+        table, label = runs.infected_humans(), "infected humans"
+    else:
+        names = (infected_hosts(model) or hosts(model))[:1]
+        table, label = runs.summary().loc[lambda rows: rows["compartment"] == names[0]], literal(names[0])
+    draw_fan(panel, table)
+    ode = runs.size * sum(strategy.ode.state[name] for name in names)
+    panel.plot(runs.time, ode, "--", color="black", lw=1.2, label="ODE")
+    panel.set(xlabel=time_label(model.time_unit), ylabel=label, ylim=(0, None))
+
+
+def plot_frontier(result: "Comparison") -> "Figure":
+    table = result.cost_effectiveness()
+    figure, [panel] = panels(width=7.5, height=4.8, title=_title(result, "cost-effectiveness"))
+    efficient = table["status"] == EFFICIENT
+    for rows, style, colour, label in (
+        (table[efficient], "o-", COLOURS[0], "efficient"),
+        (table[~efficient], "s", COLOURS[1], "dominated"),
+    ):
+        errors = Z_95 * rows["infections_se"], Z_95 * rows["control_cost_se"]
+        if len(rows):
+            panel.errorbar(
+                rows["control_cost"], rows["infections"], *errors, fmt=style, ms=4, color=colour, label=label
+            )
+    _name_points(panel, list(table["strategy"]), table[["control_cost", "infections"]].to_numpy())
+    panel.set(xlabel="control cost", ylabel="human infections (mean, 95% interval)")
+    panel.margins(0.12)
+    shared_legend(figure)
+    return figure
+
+
+def _name_points(panel: "Axes", names: list[str], points: np.ndarray) -> None:
+    """Points too close for a label each share one."""
+    scaled, left = points / np.maximum(np.ptp(points, axis=0), 1e-300), list(range(len(names)))
+    while left:
+        near = [each for each in left if (np.abs(scaled[each] - scaled[left[0]]) < (0.13, 0.05)).all()]
+        text = "\n".join(literal(names[each]) for each in near)
+        panel.annotate(text, tuple(points[near[0]]), (4, 4), textcoords="offset points", fontsize=8)
+        left = [each for each in left if each not in near]
+
+
+def _log_scale(panel: "Axes") -> None:
+    from matplotlib import ticker
+
+    panel.set_xscale("log")
+    low, high = panel.get_xlim()
+    panel.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    panel.xaxis.set_major_formatter("{x:,.10g}")
+    panel.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _small_multiples(count: int, title: str) -> tuple["Figure", list["Axes"]]:
+    width = 3.1 if count > 2 else 7 / count
+    return panels(count, columns=max(4, math.isqrt(count)), width=width, height=2.7, title=title)
+
+
+def _title(result: "Comparison", subject: str) -> str:
+    runs = next(iter(result.strategies.values())).runs
+    return f"{result.model.name}: {subject} ({len(runs):,} runs a strategy, size {result.size:g})"

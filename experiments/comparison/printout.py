@@ -1,0 +1,124 @@
+"""A comparison as the paragraphs and narrow tables that the commands print."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from experiments.comparison.frontier import EFFICIENT, EXTENDED
+from experiments.comparison.outcomes import death_weights, infection_weights
+from experiments.comparison.sampling import LEVEL
+from experiments.comparison.wording import percent, rounded, with_error
+from ode_reference.figures import time_label
+
+if TYPE_CHECKING:
+    from experiments.comparison.strategies import Comparison
+
+Block = str | pd.DataFrame
+
+
+def printout(result: "Comparison") -> list[Block]:
+    table, model = result.summary(), result.model
+    used = {name for each in result.strategies.values() for name in each.use}
+    key = "; ".join(
+        f"{each.name}: {each.about}" for each in model.controls if each.name in used and each.about
+    )
+    return [
+        f"{key + '. ' if key else ''}Each strategy's schedule is optimised on the ODE, then tried on the "
+        "runs. ± gives a standard error, and brackets a 95% interval.",
+        *_costs(table),
+        *result.findings,
+        *(_averted(result, table) if infection_weights(model) else []),
+        *(_elimination(result, table) if model.infected else []),
+    ]
+
+
+def aligned(rows: Iterable[dict[str, str]]) -> pd.DataFrame:
+    """A table of text whose columns, after the first, are set flush right like numbers."""
+    table = pd.DataFrame(rows)
+    widths = {name: max(len(name), table[name].str.len().max()) for name in table.columns[1:]}
+    padded = {name.rjust(width): table[name].str.rjust(width) for name, width in widths.items()}
+    return table.iloc[:, :1].assign(**padded)
+
+
+def _costs(table: pd.DataFrame) -> list[Block]:
+    return [
+        "Cost of disease and control together. The rank is that of the mean; the last column is the chance "
+        "of coming out cheapest when each strategy is tried once.",
+        aligned(
+            {
+                "strategy": row.strategy + "*" * (not row.converged),
+                "ODE": rounded(row.ode_cost, 4),
+                "mean of runs": with_error(row.mean_cost, row.cost_se),
+                "90% of runs": _span(rounded(row.cost_q05), rounded(row.cost_q95)),
+                "rank": _span(str(row.rank_low), str(row.rank_high)),
+                "cheapest": percent(row.cheapest, row.cheapest_low, row.cheapest_high),
+            }
+            for row in table.itertuples()
+        ),
+    ]
+
+
+def _averted(result: "Comparison", table: pd.DataFrame) -> list[Block]:
+    rows = result.cost_effectiveness().merge(table, on="strategy", suffixes=("", "_again"))
+    shown = aligned(
+        {
+            "strategy": row.strategy,
+            "infections": with_error(row.infections_averted, row.infections_averted_se),
+            "deaths": with_error(row.deaths_averted, row.deaths_averted_se),
+            "control cost": with_error(row.control_cost, row.control_cost_se),
+            "ICER": _icer(row),
+        }
+        for row in rows.itertuples()
+    )
+    deaths = bool(death_weights(result.model))
+    scaled = f" (× size {result.size:g})" * (result.size != 1)
+    doubt = " A ? marks a verdict within sampling error." * shown.iloc[:, -1].str.endswith("?").any()
+    return [
+        f"Human infections{' and deaths from the disease' * deaths} averted. The ICER is the extra control "
+        f"cost{scaled} per further infection averted, over the last row above that is not dominated.{doubt}",
+        shown if deaths else shown.drop(columns=shown.columns[2]),
+    ]
+
+
+def _icer(row: Any) -> str:
+    if row.status != EFFICIENT:
+        return "ext. " * (row.status == EXTENDED) + "dominated" + "?" * (row.efficient_share > LEVEL)
+    if math.isnan(row.icer):
+        return "-"
+    interval = f"{rounded(row.icer_low)}-{rounded(row.icer_high)}" if math.isfinite(row.icer_low) else "any"
+    return f"{rounded(row.icer)} ({interval})" + "?" * (row.efficient_share < 1 - LEVEL)
+
+
+def _elimination(result: "Comparison", table: pd.DataFrame) -> list[Block]:
+    until = next(iter(result.strategies.values())).runs.time[-1]
+    unit = result.model.time_unit
+
+    def time(value: float) -> str:
+        return f">{until:g}" if math.isnan(value) else rounded(value)
+
+    def median(row: Any) -> str:
+        low, high = row.median_elimination_time_low, row.median_elimination_time_high
+        if math.isnan(low):  # beyond the end; or the runs are too few for an interval
+            return time(row.median_elimination_time)
+        return f"{time(row.median_elimination_time)} ({time(low)} to {time(high)})"
+
+    return [
+        f"Humans still infected at {unit} {until:g}, the share of runs with no infection left anywhere, and "
+        f"the median {time_label(unit)} to get there.",
+        aligned(
+            {
+                "strategy": row.strategy,
+                "ODE": rounded(row.ode_infected),
+                "mean of runs": with_error(row.mean_infected, row.infected_se),
+                "eliminated": percent(row.elimination, row.elimination_low, row.elimination_high),
+                "median time": median(row),
+            }
+            for row in table.itertuples()
+        ),
+    ]
+
+
+def _span(low: str, high: str) -> str:
+    return low if low == high else f"{low}{' to ' if low.startswith('-') else '-'}{high}"

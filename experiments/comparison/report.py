@@ -1,0 +1,59 @@
+"""All that the commands print and save of a comparison."""
+
+import functools
+
+import pandas as pd
+
+from experiments.comparison import plots, tables
+from experiments.comparison.outcomes import infection_weights
+from experiments.comparison.printout import printout
+from experiments.comparison.strategies import Comparison
+from experiments.comparison.subsets import NO_CONTROL
+from experiments.comparison.wording import listed
+from experiments.report import Report
+
+
+def comparison_report(result: Comparison) -> Report:
+    model, runs = result.model, result.strategies[NO_CONTROL].runs
+    summary, differences = result.summary(), result.differences()
+    effectiveness = result.cost_effectiveness() if infection_weights(model) else pd.DataFrame()
+    failed = list(summary["strategy"][~summary["converged"]])
+    report = Report(
+        title=f"{model.name}: {len(runs):,} {runs.engine} runs a strategy at size {result.size:g}, "
+        f"seed {result.seed}",
+        model=model,
+        blocks=printout(result),
+        data={
+            "strategies": [
+                {"use": result.strategies[row["strategy"]].use} | row for row in summary.to_dict("records")
+            ],
+            "differences": differences.to_dict("records"),
+            "cost_effectiveness": effectiveness.to_dict("records"),
+            "findings": result.findings,
+            "converged": result.converged,
+            "runs": len(runs),
+            "size": result.size,
+            "until": runs.time[-1],
+            "engine": runs.engine,
+            "seed": result.seed,
+        },
+        tables={
+            "strategies": summary.copy,
+            "differences": differences.copy,
+            "courses": functools.partial(tables.courses, result),
+        },
+        run_tables={"runs": functools.partial(tables.per_run, result)},
+        figures={
+            "costs": result.plot,
+            "fans": functools.partial(plots.plot_fans, result),
+            "schedules": functools.partial(plots.plot_schedules, result),
+        },
+        failure=f"The optimisation did not converge for {listed(failed)}." if failed else None,
+    )
+    if len(effectiveness):
+        report.tables["cost_effectiveness"] = effectiveness.copy
+        report.figures["cost_effectiveness"] = functools.partial(plots.plot_frontier, result)
+    for name, each in result.strategies.items():
+        if each.schedule:
+            report.tables[f"schedule-{name}"] = each.schedule.to_frame
+    return report

@@ -1,0 +1,96 @@
+"""Estimates from independent ensembles, each with its sampling error."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from abm.ensemble.statistics import wilson_interval
+from ode_reference.arrays import Floats
+
+LEVEL = 0.05
+_ROUNDING = 1e-9  # costs that differ by less than this share are the same
+
+
+class Estimate(NamedTuple):
+    """With its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+    def columns(self, name: str) -> dict[str, float]:
+        return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
+
+
+class Difference(NamedTuple):
+    first: int
+    second: int
+    value: float  # the first's mean minus the second's
+    se: float
+    p_value: float  # adjusted for the number of pairs
+
+
+def proportion(successes: float, trials: int) -> Estimate:
+    return Estimate(float(successes / trials), *map(float, wilson_interval(successes, trials)))
+
+
+def quantile(sample: Floats, share: float) -> Estimate:
+    """The interval lies between two order statistics, and so holds for any distribution.
+
+    NaN in the sample is a time censored after all the others. NaN in the result is a value that the
+    sample does not reach.
+    """
+    ordered, count = np.r_[np.nan, np.sort(sample), np.nan], len(sample)
+    low, high = stats.binom.ppf([LEVEL / 2, 1 - LEVEL / 2], count, share).astype(int)
+    return Estimate(*ordered[[math.ceil(share * count - _ROUNDING), low, high + 1]].tolist())
+
+
+def cheapest_shares(costs: Sequence[Floats]) -> list[Estimate]:
+    """The chance that each has the lowest cost, when each is tried once. A tie is shared equally."""
+    table = np.array(costs)
+    lowest = np.isclose(table, table.min(axis=0), rtol=_ROUNDING, atol=0)
+    return [proportion(wins, table.shape[1]) for wins in (lowest / lowest.sum(axis=0)).sum(axis=1)]
+
+
+def differences(samples: Sequence[Floats]) -> list[Difference]:
+    """Welch's test on each pair of means, with Holm's adjustment."""
+    count = len(samples[0])
+    means = np.array([sample.mean() for sample in samples])
+    variances = np.array([sample.var(ddof=1) for sample in samples]) / count
+    first, second = np.array(list(itertools.combinations(range(len(samples)), 2))).T
+    gaps, errors = means[first] - means[second], np.sqrt(variances[first] + variances[second])
+    with np.errstate(all="ignore"):
+        share = np.nan_to_num(variances[first] / errors**2)
+        freedom = (count - 1) / (share**2 + (1 - share) ** 2)
+        p_values = 2 * stats.t.sf(np.abs(gaps) / errors, freedom)
+    p_values[np.isclose(means[first], means[second], rtol=_ROUNDING, atol=0)] = 1
+    order = np.argsort(p_values)
+    p_values[order] = np.minimum(1, np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1)))
+    columns = (first, second, gaps, errors, p_values)
+    return [Difference(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+
+
+def rank_ranges(count: int, pairs: Sequence[Difference]) -> tuple[list[int], list[int]]:
+    """The best and worst rank that each mean can have, all at once, given the pairs that are told apart."""
+    best, worst = [1] * count, [count] * count
+    for pair in pairs:
+        if pair.p_value < LEVEL:
+            lower, higher = (pair.first, pair.second) if pair.value < 0 else (pair.second, pair.first)
+            worst[lower] -= 1
+            best[higher] += 1
+    return best, worst
+
+
+def ratio(above: float, below: float, covariance: Floats, freedom: int) -> Estimate:
+    """Fieller's interval for `above / below`. It has no ends if `below` cannot be told from 0."""
+    spread = stats.t.isf(LEVEL / 2, freedom) ** 2 * covariance
+    square = below**2 - spread[1, 1]
+    if square <= 0:
+        return Estimate(above / below, -math.inf, math.inf)
+    middle = above * below - spread[0, 1]
+    half = math.sqrt(max(0.0, middle**2 - square * (above**2 - spread[0, 0])))
+    return Estimate(above / below, (middle - half) / square, (middle + half) / square)
