@@ -1,0 +1,102 @@
+"""The agents: individuals who are born, change state and die by the model's transitions."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import mesa
+
+from ode_reference.errors import InputError, positive
+
+if TYPE_CHECKING:
+    from abm.agents.groups import Group
+    from abm.agents.model import Village
+
+
+class Change(NamedTuple):
+    """An entry in an agent's history."""
+
+    time: float
+    transition: str | None  # None where the agent was placed, or removed, by no transition
+    state: str | None  # the compartment entered; None at death
+    source: int | None  # at an infection, the `unique_id` of the agent that caused it
+
+
+class _IdsKeptByTheModel:
+    """Mesa 3.3 keeps its id counters in a global table, which keeps every model alive for ever."""
+
+    def __getitem__(self, village: "Village") -> Iterator[int]:
+        return village._ids
+
+
+class Individual(mesa.Agent):
+    """What humans, mosquitoes and the members of any other population have in common.
+
+    A subclass may override `allows`, `on_transition` and `step`.
+
+    Attributes:
+        model: the Village.
+        born: the time of birth; NaN for an agent who was there at the start.
+        history: its changes so far, if the village keeps histories.
+    """
+
+    _ids = _IdsKeptByTheModel()
+    history: Sequence[Change] = ()
+    _group: "Group | None"
+    _slot: int  # its place among the group's members
+    _weight = 1.0
+
+    def __init__(self, model: "Village", state: str) -> None:
+        super().__init__(model)
+        model._population.admit(self, state)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.unique_id}: {self.state or 'dead'}>"
+
+    @property
+    def state(self) -> str | None:
+        """The compartment that it is in; None after death."""
+        return None if self._group is None else self._group.name
+
+    @property
+    def infected_by(self) -> int | None:
+        """The `unique_id` of the source of its latest infection; None if there was none."""
+        if not self.history:
+            raise InputError("infected_by needs histories; make the Village with keep_histories=True")
+        infections = self.model._rules.infections
+        return next((each.source for each in reversed(self.history) if each.transition in infections), None)
+
+    def allows(self, transition: str) -> bool:
+        """Asked when `transition` has fallen on this agent. If the answer is False, nothing happens."""
+        return True
+
+    def on_transition(self, transition: str) -> None:
+        """Called just after each of this agent's transitions, its birth and death included."""
+
+    def undergo(self, transition: str) -> None:
+        """Take `transition` now, whatever its rate. It is counted like any other firing."""
+        self.model._population.force(self, transition)
+
+    def remove(self) -> None:
+        """Leave the village by no transition."""
+        self.model._population.expel(self)
+
+
+class Human(Individual):
+    """A member of the population "human"."""
+
+    @property
+    def attractiveness(self) -> float:
+        """How often this human is bitten, beside others. It can be set in a village with a `biting_cv`."""
+        return self._weight
+
+    @attractiveness.setter
+    def attractiveness(self, value: float) -> None:
+        if self.model._rules.biting_cv is None:
+            raise InputError("attractiveness has an effect only with uneven biting; pass biting_cv=0 or more")
+        self._weight = positive("attractiveness", value)
+        if self._group is not None:
+            self._group.reweigh(self)
+
+
+class Mosquito(Individual):
+    """A member of the population "mosquito"."""

@@ -1,0 +1,66 @@
+"""The `agents` and `agents-tau` engines: a Village for each run."""
+
+from collections.abc import Mapping
+
+from abm.agents.agents import Human, Mosquito
+from abm.agents.model import Village
+from abm.agents.rules import Rules
+from abm.engine import Batch
+from abm.scenario import Scenario
+from ode_reference.arrays import Integers
+
+
+class AgentsEngine:
+    """Mesa agents, event by event. The options are the Village's."""
+
+    threaded = False
+    lanes = 1
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        biting_cv: float | None = None,
+        dwell: Mapping[str, float | str] | None = None,
+        human: type[Human] = Human,
+        mosquito: type[Mosquito] = Mosquito,
+    ) -> None:
+        self._rules = Rules(scenario, biting_cv=biting_cv, dwell=dwell, human=human, mosquito=mosquito)
+
+    @property
+    def most_workers(self) -> int:
+        """How many runs fit in this machine's memory at once."""
+        return self._rules.room.villages
+
+    def run(self, seed: int, first: int, count: int, cancel: Integers) -> Batch:
+        batch = Batch.empty(self._rules.scenario, count)
+        for row in range(count):
+            village = Village(self._rules, rng=seed, run=first + row)
+            population, ledger = village._population, village._ledger
+            for point in range(batch.states.shape[1]):
+                batch.states[row, point], batch.events[row, point] = population.counts(), population.events
+                village.step()
+            batch.cost[row], batch.extinction_time[row] = ledger.cost, ledger.extinction_time
+            batch.end_time[row] = village.clock
+            population.release()
+        return batch
+
+
+class LeapingAgentsEngine(AgentsEngine):
+    """Mesa agents, advanced by the tau engine's leaps. It refuses options that counts cannot follow."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        tolerance: float | None = None,
+        human: type[Human] = Human,
+        mosquito: type[Mosquito] = Mosquito,
+        biting_cv: float | None = None,
+        dwell: Mapping[str, float | str] | None = None,
+    ) -> None:
+        from abm.compiled.tau import DEFAULT_TOLERANCE, Leaper
+
+        tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
+        self._rules = Rules(
+            scenario, biting_cv=biting_cv, dwell=dwell, human=human, mosquito=mosquito, tolerance=tolerance
+        )
+        Leaper(scenario, tolerance, 0, 0)  # check and compile once, before any worker starts

@@ -1,0 +1,70 @@
+"""Advancing the agents by the tau engine's leaps."""
+
+import numpy as np
+
+from abm.agents.ledger import Ledger
+from abm.agents.population import Population
+from abm.agents.rules import Move, Rules
+from abm.compiled.tau import Leaper
+from ode_reference.arrays import Integers
+from ode_reference.errors import InputError
+
+_FEW = 10  # a compartment with fewer members loses them only by an exact event, which ends its leap
+
+
+class Leaps:
+    def __init__(
+        self, rules: Rules, population: Population, ledger: Ledger, rng: np.random.Generator
+    ) -> None:
+        assert rules.tolerance is not None
+        self._moves, self._population, self._ledger, self._rng = rules.moves, population, ledger, rng
+        self._leaper = Leaper(rules.scenario, rules.tolerance, int(rng.integers(2**63)), 0)
+
+    def advance(self, until: float) -> None:
+        population, ledger, leaper = self._population, self._ledger, self._leaper
+        self._check_counts()
+        while population.time < until and not ledger.stopped:
+            end, firings = leaper.leap()
+            population.check_room(leaper.state.sum() - sum(population.counts()))
+            self._apply(self._in_order(firings), end)
+            self._check_counts()
+            ledger.cost = leaper.cost
+            ledger.look()
+
+    def _in_order(self, firings: Integers) -> list[Move]:
+        """Shuffled, but with the exact event last: it may take away the source of the leap's infections."""
+        numbers = np.repeat(np.arange(len(firings)), firings)
+        if len(numbers) > 1:
+            self._rng.shuffle(numbers)
+            counts = self._population.counts()
+            last = np.array([move.origin is not None and counts[move.origin] < _FEW for move in self._moves])
+            numbers = numbers[np.argsort(last[numbers], kind="stable")]
+        return [self._moves[number] for number in numbers.tolist()]
+
+    def _apply(self, moves: list[Move], end: float) -> None:
+        """Spread evenly over the leap. A move out of an empty compartment waits for somebody to enter it."""
+        population = self._population
+        amounts, fire = population.amounts, population.fire
+        waiting, left = [], len(moves)
+        gap = (end - population.time) / max(left, 1)
+        while moves:
+            for move in moves:
+                if move.origin is None or amounts[move.origin]:
+                    left -= 1
+                    population.time = end - left * gap
+                    fire(move)
+                else:
+                    waiting.append(move)
+            if len(waiting) == len(moves):  # all that is left goes round in a circle, and changes nobody
+                for move in waiting:
+                    population.events[move.number] += 1
+                break
+            moves, waiting = waiting, []
+        population.time = end
+
+    def _check_counts(self) -> None:
+        if self._population.counts() != self._leaper.state.tolist():
+            raise InputError(
+                "leaps are drawn from counts alone, so cannot follow agents that your code adds, removes "
+                "or moves; use `agents`"
+            )

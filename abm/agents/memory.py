@@ -1,0 +1,114 @@
+"""Refusing, before it starts, a village that would not fit in memory."""
+
+import contextlib
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import psutil
+from scipy.integrate import LSODA
+
+from abm.agents.dwell import Dwell
+from abm.scenario import Scenario
+from ode_reference.arrays import Floats
+from ode_reference.errors import InputError
+
+# Bytes, with room for the moment at which Mesa's tables double. tests/abm/agents holds them to measurement.
+AGENT, WEIGHT, TIMER, HISTORY, CHANGE = 700, 150, 650, 200, 400
+_MOST_FORECAST_STEPS = 3000
+_CGROUP_LIMITS = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
+
+
+def free_memory() -> float:
+    """Bytes that this process can still take: on the machine, and within any limit of its job."""
+    process = psutil.Process()
+    used = process.memory_info()
+    free = [psutil.virtual_memory().available, *(limit - used.rss for limit in _cgroup_limits())]
+    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        free.append(limit - used.vms)
+    return max(min(free), 0)
+
+
+def _cgroup_limits() -> list[int]:
+    """Slurm and containers limit memory in this way, and the machine's own figure does not show it."""
+    limits = []
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            if controller in _CGROUP_LIMITS:
+                mount, file = _CGROUP_LIMITS[controller]
+                innermost = Path(group.lstrip("/"))
+                for folder in (innermost, *innermost.parents):
+                    with contextlib.suppress(OSError, ValueError):  # "max" is no limit
+                        limits.append(int(Path("/sys/fs/cgroup", mount, folder, file).read_text()))
+    return limits
+
+
+class Room:
+    """Raises unless one village fits, from its start to its largest by the ODE.
+
+    Attributes:
+        villages: how many fit at once.
+        most_agents: beyond this, a run that has outgrown the ODE is stopped.
+    """
+
+    def __init__(self, scenario: Scenario, *, uneven: bool, timed: Sequence[Dwell], histories: bool) -> None:
+        self._scenario, self._free, model = scenario, free_memory(), scenario.model
+        waiting = {model.transitions[each.transition].origin for each in timed}
+        extra = [
+            WEIGHT * (uneven and each.population == "human") + TIMER * (each.name in waiting)
+            for each in model.compartments
+        ]
+        # For each compartment, and last for each event so far.
+        self._bytes = np.append(np.add(extra, AGENT + (HISTORY + CHANGE) * histories), CHANGE * histories)
+        self.most_agents = int(self._free / AGENT)
+        start = np.append(scenario.initial, 0.0)
+        needed = self._checked(start, None)
+        if not scenario.stop_when_extinct and scenario.stop_at_infected_humans is None:
+            needed = max(needed, self._forecast(start))
+        self.villages = max(1, int(self._free / max(needed, 1.0)))
+
+    def outgrown(self, agents: float, time: float) -> InputError:
+        return InputError(
+            f"by t = {time:.6g} there are {agents:,.0f} agents, and no more fit in the "
+            f"{_gigabytes(self._free)} of free memory: the model explodes, or needs the exact or tau engine"
+        )
+
+    def _checked(self, counts: Floats, time: float | None) -> float:
+        needed, agents = float(counts @ self._bytes), counts[:-1].sum()
+        if needed <= self._free:
+            return needed
+        if time is not None and agents > self.most_agents:
+            raise self.outgrown(agents, time)
+        what = f"{agents:,.0f} agents" + " and their histories" * bool(self._bytes[-1])
+        raise InputError(
+            f"{'' if time is None else f'by t = {time:.6g}, '}{what} would need about {_gigabytes(needed)} "
+            f"of memory, but {_gigabytes(self._free)} is free; use a smaller size, or the exact or tau engine"
+        )
+
+    def _forecast(self, start: Floats) -> float:
+        """The most bytes needed along a rough solution of the ODE. Faults are left for the run to name."""
+        scenario, equations = self._scenario, self._scenario.model.equations
+        jumps = np.column_stack([equations.stoichiometry, np.ones(len(equations.rates))])
+        parameters, size = scenario.model.parameter_values.tolist(), scenario.size
+
+        def drift(time: float, counts: Floats) -> Floats:
+            state, controls = np.maximum(counts[:-1], 0) / size, scenario.controls.at(time)
+            rates = equations.rates_on_floats(time, state.tolist(), controls.tolist(), parameters)
+            if not np.isfinite(rates).all():
+                raise FloatingPointError
+            return size * np.maximum(rates, 0) @ jumps
+
+        most, first, last = 0.0, scenario.times[0], scenario.times[-1]
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(FloatingPointError):
+            solver = LSODA(drift, first, start, last, rtol=1e-3, atol=0.01, max_step=(last - first) / 20)
+            for _ in range(_MOST_FORECAST_STEPS):
+                if solver.status != "running" or solver.step() is not None:
+                    break
+                most = max(most, self._checked(solver.y, solver.t))
+        return most
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.0f} GB" if size >= 1e10 else f"{size / 1e9:.2g} GB"

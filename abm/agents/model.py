@@ -1,0 +1,194 @@
+"""The Mesa model."""
+
+import functools
+import itertools
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import mesa
+import numpy as np
+
+import ode_reference
+from abm.agents.agents import Human, Mosquito
+from abm.agents.events import Events
+from abm.agents.ledger import Ledger
+from abm.agents.population import Population
+from abm.agents.rules import Rules
+from abm.ensemble.execution import settle_seed
+from abm.hazards.cost import SharedCost
+from abm.scenario import make_scenario
+from ode_reference.definition.model import Model
+from ode_reference.definition.schedule import Schedule
+from ode_reference.errors import InputError, unknown, whole
+
+if TYPE_CHECKING:
+    from abm.agents.histories.result import Histories
+    from abm.agents.leaps import Leaps
+
+
+class Village(mesa.Model):
+    """One stochastic run of a model, with an agent for each individual.
+
+    Events happen in continuous time. A step goes on to the next output time, and collects the counts.
+    The options are those of `abm.simulate`, and with the same seed this is its run number `run`.
+
+    Args:
+        model: a Model, a built-in model's name, or a model file.
+        biting_cv: the coefficient of variation of humans' attractiveness, which is gamma with mean 1.
+        dwell: for each transition named, "fixed" or the shape of a gamma dwell time.
+        human, mosquito: the classes of the agents.
+        tolerance: if given, advance by leaps, as the engine "agents-tau" does.
+        rng: the seed, under Mesa's name for it. `seed=` is the same.
+        values: parameters, initial amounts and constant controls, by name. They are set before `r0`.
+    """
+
+    def __init__(
+        self,
+        model: Model | str | os.PathLike[str] | Rules = "drc",
+        *,
+        r0: float | None = None,
+        schedule: Schedule | None = None,
+        control: Mapping[str, float] | None = None,
+        size: float | None = None,
+        until: float | None = None,
+        points: int | None = None,
+        start: float = 0.0,
+        biting_cv: float | None = None,
+        dwell: Mapping[str, float | str] | None = None,
+        human: type[Human] = Human,
+        mosquito: type[Mosquito] = Mosquito,
+        tolerance: float | None = None,
+        keep_histories: bool = False,
+        rng: int | None = None,
+        run: int = 0,
+        **values: Any,
+    ) -> None:
+        # Were `seed` in the signature, Mesa 3.5's batch_run would overwrite the user's seeds with None.
+        seed = values.pop("seed", None)
+        if seed is not None and rng is not None:
+            raise InputError("seed and rng are two names for one thing; give only one")
+        self.seed = settle_seed(rng if seed is None else seed)
+        self._run = whole("run", run, 0)
+        super().__init__(rng=self.seed + (self._run << 64))
+        if isinstance(model, Rules):  # the engines share one among their runs
+            self._rules = model
+        else:
+            table, control = _adjusted(model, values, r0, control)
+            self._rules = Rules(
+                make_scenario(
+                    table,
+                    schedule=schedule,
+                    control=control,
+                    size=size,
+                    until=until,
+                    points=points,
+                    start=start,
+                ),
+                biting_cv=biting_cv,
+                dwell=dwell,
+                human=human,
+                mosquito=mosquito,
+                tolerance=tolerance,
+                keep_histories=keep_histories,
+            )
+        self._ids, self._outputs = itertools.count(1), 1
+        self._population = Population(self)
+        self._population.found()
+        self._ledger = Ledger(self._rules.scenario, self._population)
+        self._method = self._choose_method()
+        self.datacollector = mesa.DataCollector(self._reporters())
+        self.datacollector.collect(self)
+
+    @property
+    def table(self) -> Model:
+        """The model that the agents follow."""
+        return self._rules.scenario.model
+
+    @property
+    def clock(self) -> float:
+        """The time in the model's unit. Mesa's own `time` counts steps."""
+        return self._population.time
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many agents each compartment holds."""
+        return dict(zip(self.table.compartment_names, self._population.counts(), strict=True))
+
+    @property
+    def events(self) -> dict[str, int]:
+        """How often each transition has fired."""
+        return dict(zip(self.table.transition_names, self._population.events, strict=True))
+
+    @property
+    def cost(self) -> float:
+        """The cost up to the latest step, in the model's own units."""
+        return self._ledger.cost + float(SharedCost(self._rules.scenario).until(np.array([self.clock]))[0])
+
+    @property
+    def extinction_time(self) -> float:
+        """Since when nobody has been infected; NaN if somebody is."""
+        return self._ledger.extinction_time
+
+    def step(self) -> None:
+        """Go on to the next output time. A step from the last one only sets `running` to False."""
+        times = self._rules.scenario.times
+        # Mesa 3.3's batch_run drops what the last step collects, so the last step collects nothing.
+        if self._outputs == len(times) or self._ledger.stopped:
+            self.running = False
+            return
+        if self._rules.steps:
+            self.agents.do(_step_if_alive)
+        self._method.advance(float(times[self._outputs]))
+        self._outputs += 1
+        self.datacollector.collect(self)
+
+    def histories(self) -> "Histories":
+        """What has happened so far to every agent, living or dead. Needs `keep_histories=True`."""
+        from abm.agents.histories.result import Histories
+        from abm.agents.histories.tables import record_of
+
+        if self._population.journal is None:
+            raise InputError("the histories were not kept; make the Village with keep_histories=True")
+        record = record_of(self._population.journal, self.table, self._run)
+        return Histories([record], self._rules.scenario, end=self.clock, seed=self.seed)
+
+    def _choose_method(self) -> "Events | Leaps":
+        parts = self._rules, self._population, self._ledger, self.rng
+        if self._rules.tolerance is None:
+            return Events(*parts)
+        from abm.agents.leaps import Leaps  # which imports numba
+
+        return Leaps(*parts)
+
+    def _reporters(self) -> dict[str, Any]:
+        names = self.table.compartment_names
+        counts = {name: functools.partial(_count, index) for index, name in enumerate(names)}
+        return {"t" if "time" in names else "time": "clock"} | counts
+
+
+def _count(index: int, village: Village) -> int:
+    return len(village._population.groups[index].members)
+
+
+def _step_if_alive(agent: mesa.Agent) -> None:
+    if getattr(agent, "state", True) is not None:
+        agent.step()
+
+
+def _adjusted(
+    model: Model | str | os.PathLike[str],
+    values: dict[str, float],
+    r0: float | None,
+    control: Mapping[str, float] | None,
+) -> tuple[Model, dict[str, float]]:
+    table = model if isinstance(model, Model) else ode_reference.load(model)
+    known = [*table.values, *table.control_names]
+    for name in values.keys() - {*known, *dict(table.definitions)}:
+        raise unknown("option, parameter, compartment or control", name, [*known, *_OPTIONS])
+    constants = {name: value for name, value in values.items() if name in table.control_names}
+    table = table.set(**{name: value for name, value in values.items() if name not in constants})
+    return table if r0 is None else ode_reference.with_r0(table, r0), {**(control or {}), **constants}
+
+
+_OPTIONS = ("seed", *(Village.__init__.__kwdefaults__ or {}))

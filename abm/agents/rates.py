@@ -1,0 +1,82 @@
+"""Each transition's rate as a function of its own, so that an event redoes only the rates that it changes."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import sympy
+
+from abm.hazards.bounds import rate_bounds
+from abm.hazards.cells import make_cells
+from abm.scenario import Scenario
+from ode_reference.symbolic.equations import Equations
+from ode_reference.symbolic.functions import FLOAT_HELPERS, define
+from ode_reference.symbolic.source import render
+
+# Of the amounts, the constant coefficients, and the lows and highs of those that vary.
+Bound = Callable[[list[float], list[float], list[float], list[float]], float]
+_ARGUMENTS = "x, constants, low, high"
+
+
+class Cell(NamedTuple):
+    """A stretch of time with bounds on every coefficient that varies."""
+
+    start: float
+    end: float
+    low: list[float]
+    high: list[float]
+    tight: bool
+    first_controls: list[float]
+    last_controls: list[float]
+
+
+class Rate(NamedTuple):
+    value: Bound  # right only in a tight cell
+    floor: Bound
+    ceiling: Bound
+    varies: bool
+
+
+class Rates:
+    """In the model's units. A transition marked in `biting` reads weights where the others read counts."""
+
+    def __init__(self, scenario: Scenario, biting: Sequence[bool]) -> None:
+        equations = scenario.model.equations
+        self.bounds = rate_bounds(equations)
+        self.table = table = make_cells(scenario, self.bounds)
+        self.constants: list[float] = table.constants.tolist()
+        starts, ends = table.edges[:-1], table.edges[1:]
+        controls = scenario.controls.at(starts).T, scenario.controls.at(ends, before=True).T
+        columns = (starts, ends, table.low, table.high, table.tight, *controls)
+        self.cells = [Cell(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+        self.each = [_rate(equations, number, weighted) for number, weighted in enumerate(biting)]
+
+        self.live = self._live()
+        reads = {number: self.bounds.rates[number].free_symbols for number in self.live}
+        changed = ({equations.states[i] for i in row.nonzero()[0]} for row in equations.stoichiometry)
+        # For each transition, the live ones whose rates it changes.
+        self.affected = [[number for number in self.live if reads[number] & states] for states in changed]
+
+    def _live(self) -> list[int]:
+        """The transitions that no unused control, or parameter of 0, switches off throughout."""
+        coefficients, table = self.bounds.coefficients, self.table
+        symbols = [*coefficients.constant.values(), *coefficients.varying.values()]
+        used = [*(table.constants != 0), *((table.low != 0) | (table.high != 0)).any(axis=0)]
+        zeros = {symbol for symbol, in_use in zip(symbols, used, strict=True) if not in_use}
+        rates = enumerate(self.bounds.rates)
+        return [number for number, rate in rates if zeros.isdisjoint(sympy.Mul.make_args(rate))]
+
+
+@functools.lru_cache(maxsize=4096)
+def _rate(equations: Equations, number: int, weighted: bool) -> Rate:
+    bounds, offset = rate_bounds(equations), weighted * len(equations.states)
+    rate = bounds.rates[number]
+    writer = bounds.coefficients.writer("x[{}]", "constants[{}]", "low[{}]", "high[{}]")
+    writer.slots = {**writer.slots, **{state: f"x[{offset + i}]" for i, state in enumerate(equations.states)}}
+    lows = {symbol: each.low for symbol, each in writer.ranges.items()}
+    value = define(_ARGUMENTS, [f"return {render(rate, {**writer.slots, **lows})}"], FLOAT_HELPERS)
+    if rate.free_symbols.isdisjoint(lows):
+        return Rate(value, value, value, varies=False)
+    ends = writer.bound(rate)
+    floor, ceiling = (define(_ARGUMENTS, [*writer.lines, f"return {end}"], FLOAT_HELPERS) for end in ends)
+    return Rate(value, floor, ceiling, varies=True)

@@ -1,0 +1,122 @@
+"""What is worked out once for all the villages of a scenario, and what the agents cannot do."""
+
+import functools
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from abm.agents.agents import Human, Individual, Mosquito
+from abm.agents.dwell import Dwell, read_dwell
+from abm.agents.memory import Room
+from abm.agents.rates import Rates
+from abm.agents.sources import Parts, source_parts
+from abm.scenario import Scenario
+from ode_reference.definition.model import Model
+from ode_reference.errors import InputError, non_negative
+
+_LARGEST_CV = 10.0
+
+
+class Move(NamedTuple):
+    """A transition as it befalls one individual. Compartments are given by position."""
+
+    number: int
+    name: str
+    origin: int | None
+    target: int | None
+    sources: Parts | None  # None unless it is an infection
+    biting: bool  # whether humans count in it by their attractiveness
+    changes_population: bool
+
+
+class Rules:
+    """With a `tolerance`, the agents advance by leaps."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        biting_cv: float | None = None,
+        dwell: Mapping[str, float | str] | None = None,
+        human: type[Human] = Human,
+        mosquito: type[Mosquito] = Mosquito,
+        tolerance: float | None = None,
+        keep_histories: bool = False,
+    ) -> None:
+        model = scenario.model
+        _check_individuals(model)
+        self.scenario, self.tolerance, self.keep_histories = scenario, tolerance, keep_histories
+        self.biting_cv = _checked_cv(biting_cv)
+        self.dwells: list[Dwell] = read_dwell(scenario, dwell)
+        classes = {"human": _subclass(human, Human), "mosquito": _subclass(mosquito, Mosquito)}
+        self.kinds = [classes.get(each.population, Individual) for each in model.compartments]
+        self.asks, self.tells, self.steps, self.has_own_init = (
+            any(getattr(kind, hook) is not getattr(Individual, hook) for kind in self.kinds)
+            for hook in ("allows", "on_transition", "step", "__init__")
+        )
+        self.infections = frozenset(each.name for each in model.infections)
+        self.moves = [self._move(number) for number in range(len(model.transitions))]
+        if self.biting_cv and not any(move.biting for move in self.moves):
+            raise InputError(
+                f"biting_cv would change nothing: no infection in {model.name!r} passes between "
+                "the population 'human' and another"
+            )
+        if tolerance is not None:
+            self._check_leaps()
+        self.room = Room(scenario, uneven=biting_cv is not None, timed=self.dwells, histories=keep_histories)
+
+    @functools.cached_property
+    def rates(self) -> Rates:
+        return Rates(self.scenario, [move.biting for move in self.moves])
+
+    def _move(self, number: int) -> Move:
+        model = self.scenario.model
+        transition, names = model.transitions[number], model.compartment_names
+        populations = {each.name: each.population for each in model.compartments}
+        ends = transition.origin, transition.target
+        sources, biting = None, False
+        if transition.name in self.infections:
+            sources = source_parts(model.equations, number, tuple(self.scenario.infected.tolist()))
+            to_human = transition.target in model.humans
+            crosses = any(
+                (source.name in model.humans) != to_human for source in sources if source is not None
+            )
+            biting = crosses and self.biting_cv is not None
+        origin, target = (None if name is None else names.index(name) for name in ends)
+        touched = {populations[name] for name in ends if name is not None}
+        return Move(number, transition.name, origin, target, sources, biting, len(touched) > 1)
+
+    def _check_leaps(self) -> None:
+        for used, what in (
+            (self.biting_cv is not None, "uneven biting"),
+            (bool(self.dwells), "dwell times"),
+            (self.asks, "an agent's `allows`"),
+        ):
+            if used:
+                raise InputError(f"leaps are drawn from counts alone, so cannot honour {what}; use `agents`")
+
+
+def _check_individuals(model: Model) -> None:
+    for name, _ in model.totals:
+        raise InputError(
+            f"compartment {name!r} is a total of others, so holds no agents; use the exact or tau engine"
+        )
+    for transition in model.transitions:
+        if not transition.moves_one_individual:
+            raise InputError(
+                f"transition {transition.name!r} is not the birth, death or change of one individual, "
+                "so agents cannot follow it; use the exact or tau engine"
+            )
+
+
+def _checked_cv(biting_cv: float | None) -> float | None:
+    if biting_cv is None:
+        return None
+    if (value := non_negative("biting_cv", biting_cv)) > _LARGEST_CV:
+        raise InputError(f"biting_cv must be at most {_LARGEST_CV:g}, but is {value:g}")
+    return value
+
+
+def _subclass(given: object, base: type[Individual]) -> type[Individual]:
+    if not (isinstance(given, type) and issubclass(given, base)):
+        raise InputError(f"{base.__name__.lower()} must be a subclass of abm.{base.__name__}, not {given!r}")
+    return given
