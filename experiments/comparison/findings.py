@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from scipy import stats
@@ -46,11 +46,7 @@ def _cheapest(table: pd.DataFrame) -> str:
 def _ranking(table: pd.DataFrame, pairs: pd.DataFrame) -> str:
     clear, ode = pairs[pairs["p_value"] < LEVEL], table["ode_cost"]
     reversals = [
-        "{} costs {} less than {}".format(
-            pair.strategy if pair.difference < 0 else pair.other,
-            with_error(abs(pair.difference), pair.difference_se),
-            pair.other if pair.difference < 0 else pair.strategy,
-        )
+        _in_words(pair)
         for pair in clear.sort_values("p_value", kind="stable").itertuples()
         if pair.difference * pair.ode_difference < 0 and not _tied(ode[pair.strategy], ode[pair.other])
     ]
@@ -65,6 +61,11 @@ def _ranking(table: pd.DataFrame, pairs: pd.DataFrame) -> str:
     if unclear:
         return f"Wherever the runs tell two strategies apart, they do not contradict the ODE's order.{rest}"
     return "The runs put every pair of strategies in order, and never against the ODE's."
+
+
+def _in_words(pair: Any) -> str:
+    cheaper, dearer = (pair.strategy, pair.other) if pair.difference < 0 else (pair.other, pair.strategy)
+    return f"{cheaper} costs {with_error(abs(pair.difference), pair.difference_se)} less than {dearer}"
 
 
 def _mean_gap(table: pd.DataFrame, count: int) -> list[str]:

@@ -118,6 +118,10 @@ def scan(
     if len(inputs) * base.moved({}).points * len(model.compartments) > _MOST_COURSE_ROWS:
         raise InputError(f"the time courses would pass {_MOST_COURSE_ROWS:,} rows; ask for fewer points")
     places = inputs.to_dict("records")
+    for name, ends in (sample or {}).items():  # or only some seeds would find a range that reaches too far
+        for end in ends if name != R0 else ():
+            with _at({name: end}):
+                base.moved({name: end})
     moved = []
     for place in places:  # all of them first, so that a bad value is refused before any work
         with _at(place):
