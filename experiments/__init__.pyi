@@ -4,7 +4,7 @@ from .fitting.estimate import Fit as Fit
 from .fitting.estimate import fit as fit
 from .mean_field.validation import Validation as Validation
 from .mean_field.validation import validate as validate
-from .outbreaks.curve import ExtinctionCurve as ExtinctionCurve
+from .outbreaks.curve_result import ExtinctionCurve as ExtinctionCurve
 from .outbreaks.curve import extinction as extinction
 from .outbreaks.survival import Persistence as Persistence
 from .outbreaks.survival import persistence as persistence

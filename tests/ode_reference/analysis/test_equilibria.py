@@ -17,7 +17,7 @@ def assert_same(found, expected):
 
 
 def reinforced(b, k):
-    """Prevalence i balances where b (1 + k i)(1 - i) = 1: backward for k > 1, with a fold at 4k / (1 + k)²."""
+    """Prevalence i balances at b (1 + k i)(1 - i) = 1: backward for k > 1, with a fold at 4k / (1 + k)²."""
     rows = [("infection", "S", "I", "b * (1 + k * I / 100) * S * I / 100"), ("recovery", "I", "S", "I")]
     return small_model(rows, {"S": 99, "I": 1}, {"b": b, "k": k}, infected=["I"], r0_parameter="b")
 
