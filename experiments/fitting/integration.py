@@ -24,17 +24,17 @@ _FEWEST_STEPS = 50  # so that a brief change in a rate is not stepped over
 
 @kernel
 def _slopes(y: Floats, t: float, address: int, changes: Floats, parameters: Floats, ramp: Floats) -> Floats:
-    """`changes` is [transition, column of one set's block]; `ramp` has a time, controls then, their slopes."""
-    transitions, width = changes.shape
-    slopes, rates, controls = np.zeros(len(y)), np.empty(transitions), np.empty(ramp.shape[1])
-    for control in range(len(controls)):
-        controls[control] = ramp[1, control] + (t - ramp[0, control]) * ramp[2, control]
+    """A row of `changes` is (transition, column, change); one of `ramp` is (time, control then, its slope)."""
+    width = len(y) // len(parameters)
+    slopes, scratch = np.zeros(len(y)), np.empty(len(ramp) + len(changes))
+    controls, rates = scratch[: len(ramp)], scratch[len(ramp) :]
+    for control in range(len(ramp)):
+        controls[control] = ramp[control, 1] + (t - ramp[control, 0]) * ramp[control, 2]
     for number in range(len(parameters)):
         first = number * width
         call(address, (t, y[first : first + width], controls, parameters[number], rates))
-        for transition in range(transitions):
-            for column in range(width):
-                slopes[first + column] += changes[transition, column] * rates[transition]
+        for row in range(len(changes)):
+            slopes[first + int(changes[row, 1])] += changes[row, 2] * rates[int(changes[row, 0])]
     return slopes
 
 
@@ -44,11 +44,14 @@ class Integrator:
     def __init__(self, model: Model, controls: ControlTable, counted: Floats) -> None:
         self.equations, self.controls = model.equations, controls
         self.address = native_function(self.equations.rates, self.equations.slots)
-        self.changes = np.ascontiguousarray(np.hstack([self.equations.stoichiometry, counted]), dtype=float)
+        table = np.hstack([self.equations.stoichiometry, counted])
+        used = table != 0
+        used[~used.any(axis=1), 0] = True  # a row for every transition, which makes room for its rate
+        self.width, self.changes = table.shape[1], np.column_stack([np.argwhere(used), table[used]]).copy()
 
     def paths(self, parameters: Floats, initial: Floats, times: Floats) -> Floats | None:
         """[time, set, column] from t = 0; None if the solver fails or the first set has a negative rate."""
-        sets, width = len(parameters), self.changes.shape[1]
+        sets, width = len(parameters), self.width
         state = np.zeros((sets, width))
         state[:, : initial.shape[1]] = initial
         paths = np.tile(state.ravel(), (len(times), 1))
@@ -60,7 +63,7 @@ class Integrator:
             if end <= near:
                 continue
             first, last = self.controls.at(start), self.controls.at(end, before=True)
-            ramp = np.array([np.full(len(first), start), first, (last - first) / (end - start)])
+            ramp = np.column_stack([np.full(len(first), start), first, (last - first) / (end - start)])
             inside = (times > near) & (times <= end)
             with warnings.catch_warnings(action="error", category=ODEintWarning):
                 try:

@@ -76,7 +76,7 @@ def _end(
     seen = []
     for _ in range(_MOST_TRIALS):
         trial = bound if abs(step) >= abs(bound - inside[index]) else inside[index] + step
-        seen.append(found := _refit(problem, optimum, inside, drift, index, trial))
+        seen.append(found := _refit(problem, optimum, inside, drift, index, trial, target))
         rise = math.sqrt(max(found.deviance - optimum.deviance, 0.0))
         if trial == bound and rise <= target:
             return bound, seen
@@ -88,7 +88,7 @@ def _end(
             inside, inside_rise = found.point, rise
             if outside is None or trial == outside:
                 outside = None
-                step = math.copysign(min((target - rise) / max(slope, 1e-12), 3 * abs(moved)), moved)
+                step = math.copysign(min((target - rise) / max(slope, 1e-12), 4 * abs(moved)), moved)
                 continue
         elif trial == outside or trial == inside[index]:
             return trial, seen
@@ -106,11 +106,17 @@ def _end(
 
 
 def _refit(
-    problem: Problem, optimum: Optimum, known: Floats, drift: Floats, index: int, value: float
+    problem: Problem, optimum: Optimum, known: Floats, drift: Floats, index: int, value: float, target: float
 ) -> Descent:
     starts = [np.clip(known + drift * (value - known[index]), problem.low, problem.high), known.copy()]
     for start in starts:
         start[index] = value
-    first = starts[0] if len(known) == 1 else min(starts, key=lambda s: problem.deviance(s, optimum.spreads))
-    tolerance = 1e-4 / (optimum.deviance + 4)
+    tried = []
+    for start in starts[: len(known)]:  # with one unknown, they are the same
+        tried.append(Descent(start, problem.deviance(start, optimum.spreads), 1, True))
+        # Well inside the interval, as a refit could only confirm; this spares most work along a ridge.
+        if len(known) == 1 or tried[-1].deviance < optimum.deviance + 0.1 * target**2:
+            return tried[-1]
+    first = min(tried, key=lambda each: each.deviance).point
+    tolerance = 1e-3 / (optimum.deviance + 4)
     return problem.descend(first, optimum.spreads, _STEPS_A_TRIAL, held=index, tolerance=tolerance)

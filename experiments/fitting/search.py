@@ -142,7 +142,7 @@ class Problem:
 
 def best_of(problem: Problem, starts: Floats, steps: int) -> tuple[Optimum, int]:
     """The best optimum, and how many starts led to one as good."""
-    descents = [problem.descend(start, problem.first_spreads, steps, tolerance=1e-7) for start in starts]
+    descents = [problem.descend(start, problem.first_spreads, steps, tolerance=1e-5) for start in starts]
     descents = sorted((each for each in descents if each.deviance < math.inf), key=lambda each: each.deviance)
     if not descents:
         raise InputError(
