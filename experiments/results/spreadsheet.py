@@ -11,6 +11,9 @@ _NEEDS_MARK = re.compile(r"\s*[=+@＝＋－＠-]|['\t\r]")
 _HARMLESS = re.compile(r"-|[-+][0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?%?")
 # Excel parts cells at semicolons in much of the world, so a formula could also start after one.
 _AFTER_SEMICOLON = re.compile(r"([;\t])(?=\s*[=+@-]|')")
+# From 3.1, pandas reads every digit unasked, and warns of this option.
+_OLDER_PANDAS = [int(part) for part in pd.__version__.split(".")[:2]] < [3, 1]
+_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _OLDER_PANDAS else {}
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -20,7 +23,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 def read_csv(path: Path) -> pd.DataFrame:
     if not path.read_bytes().strip():
         return pd.DataFrame()
-    table = pd.read_csv(path, float_precision="round_trip", keep_default_na=False, na_values=[""])
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], **_EXACT_FLOATS)
     return _with_text(table, _unmarked)
 
 

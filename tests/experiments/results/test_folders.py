@@ -213,6 +213,14 @@ def test_users_text_stays_text_and_the_report_stands_alone(cli, tmp_path):
     assert "=1+1" in set(experiments.load_results(tmp_path / "out").tables["events"]["transition"])
 
 
+@given(st.lists(st.floats(allow_nan=False), min_size=1))
+def test_every_digit_of_a_number_comes_back(tmp_path_factory, values):
+    (path := tmp_path_factory.getbasetemp() / "numbers.csv").write_bytes(
+        csv_bytes(pd.DataFrame({"x": values}))
+    )
+    assert read_csv(path)["x"].tolist() == values
+
+
 @given(st.text("=+-@';\t ,\"\nA(", max_size=6).map("{}x".format))
 def test_no_cell_starts_a_formula_and_every_cell_comes_back(tmp_path_factory, text):
     (path := tmp_path_factory.getbasetemp() / "cells.csv").write_bytes(

@@ -35,7 +35,8 @@ def assert_roadrunner_agrees(text, solution):
     runner = pytest.importorskip("roadrunner").RoadRunner(text)
     runner.integrator.relative_tolerance = 1e-10
     runner.integrator.maximum_num_steps = 10**6
-    species = [each.getId() for each in libsbml.readSBMLFromString(text).getModel().getListOfSpecies()]
+    document = libsbml.readSBMLFromString(text)  # owns the memory of its species
+    species = [each.getId() for each in document.getModel().getListOfSpecies()]
     theirs = np.array(runner.simulate(0, solution.time[-1], len(solution.time), species)).T
     for row, ours in zip(theirs, solution.state.values(), strict=True):
         np.testing.assert_allclose(row, ours, rtol=1e-5, atol=1e-6 * ours.max())
