@@ -1,7 +1,9 @@
-"""The model's right-hand side as machine code."""
+"""The model's right-hand side and its symbolic derivatives, as machine code."""
 
 import functools
 from collections.abc import Iterable
+
+import sympy
 
 from ode_reference.native.functions import native_body
 from ode_reference.symbolic.equations import Equations
@@ -18,11 +20,41 @@ def change_function(equations: Equations) -> int:
     for j, rate in enumerate(equations.rates):
         lines.append(f"out[{size + 1 + j}] = r{j} = {render(rate, slots)}")
     for i, jumps in enumerate(equations.stoichiometry.T.tolist()):
-        lines.append(f"out[{i}] = {weighted_sum((jump, f'r{j}') for j, jump in enumerate(jumps))}")
+        lines.append(f"out[{i}] = {_weighted_sum((jump, f'r{j}') for j, jump in enumerate(jumps))}")
     return native_body(lines)
 
 
-def weighted_sum(terms: Iterable[tuple[int, str]]) -> str:
+@functools.lru_cache(maxsize=128)
+def slope_function(equations: Equations) -> int:
+    """The address of the function that writes the derivatives of the drift and of the running cost.
+
+    It fills [compartment or cost, column] with the derivative by each compartment, then by each control,
+    then the second derivative by each control. Entries that are always 0 are left as they are.
+    """
+    size, terms = len(equations.states), (*equations.rates, equations.cost)
+    weights = [[*jumps, 0] for jumps in equations.stoichiometry.T.tolist()] + [
+        [0] * len(equations.rates) + [1]
+    ]
+    columns = [
+        _derivatives(dict(enumerate(terms)), each) for each in (*equations.states, *equations.controls)
+    ]
+    columns += [_derivatives(first, u) for first, u in zip(columns[size:], equations.controls, strict=True)]
+    lines = []
+    for c, column in enumerate(columns):
+        lines += [f"d{j}_{c} = {render(slope, equations.slots)}" for j, slope in column.items()]
+        for i, row in enumerate(weights):
+            if any(row[j] for j in column):
+                lines.append(
+                    f"out[{i * len(columns) + c}] = {_weighted_sum((row[j], f'd{j}_{c}') for j in column)}"
+                )
+    return native_body(lines)
+
+
+def _derivatives(terms: dict[int, sympy.Expr], symbol: sympy.Symbol) -> dict[int, sympy.Expr]:
+    return {j: term.diff(symbol) for j, term in terms.items() if symbol in term.free_symbols}
+
+
+def _weighted_sum(terms: Iterable[tuple[int, str]]) -> str:
     """Source for the sum of weight × variable."""
     signs = {1: "+ ", -1: "- "}
     parts = [signs.get(weight, f"+ {float(weight)!r} * ") + name for weight, name in terms if weight]

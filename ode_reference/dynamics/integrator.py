@@ -10,6 +10,8 @@ from ode_reference.definition.model import Model
 from ode_reference.definition.schedule import ControlTable
 from ode_reference.dynamics.generated import change_function, varies_in_time
 from ode_reference.dynamics.marching import DONE, ENORMOUS, STUCK, Course, Progress, march
+from ode_reference.dynamics.memory import empty_memory
+from ode_reference.dynamics.modes import caputo_modes
 from ode_reference.dynamics.radau import START, empty_step
 from ode_reference.errors import InputError, bad_rate
 
@@ -22,10 +24,11 @@ _FEWEST_STEPS, _FEWEST_STEPS_A_PERIOD = 200, 12  # so that no season or pulse is
 class Integrator:
     """Holds the working arrays, so one thread at a time may use it."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, order: float = 1.0) -> None:
         equations, size = model.equations, len(model.compartments)
         self.model, self.parameters, self._initial = model, model.parameter_values, model.initial_state
         self.function, self._period = change_function(equations), model.period_length or math.inf
+        self.order = order
         self._varies_in_time = varies_in_time(equations)
         self._small = negligible_amount(self._initial)
         self._step = empty_step(size, len(model.controls), len(model.transitions))
@@ -47,11 +50,13 @@ class Integrator:
     def steps(self, controls: ControlTable, stops: Floats, tolerance: float) -> tuple[float, Floats, Floats]:
         """The cost, the times that bound the steps, and the states [step, stage, compartment].
 
-        A gap between `stops` is one step wherever that meets `tolerance`, so the cost is smooth in the controls.
+        A gap between `stops` is one step if that meets `tolerance`, so the cost is smooth in the controls.
         """
         course = Course(self.parameters, controls.time, controls.values, stops, stops[-1:])
         kept: list[tuple[Floats, Floats]] = []
-        rows = self._march(course, tolerance, float(stops[-1] - stops[0]), eager=True, kept=kept)
+        rows = self._march(
+            course, tolerance, min(float(stops[-1] - stops[0]), self._period / 4), eager=True, kept=kept
+        )
         ends, stages = zip(*kept, strict=True)
         return float(rows[-1, len(self._initial)]), np.concatenate([stops[:1], *ends]), np.concatenate(stages)
 
@@ -69,11 +74,13 @@ class Integrator:
         rows = np.empty((len(course.outputs), width))
         totals[:size], step.time[START] = self._initial, course.stops[0]
         rows[0] = totals
+        span = course.stops[-1] - course.stops[0]
+        memory = None if self.order == 1 else empty_memory(caputo_modes(self.order, span), self._initial)
         for _ in range(_MOST_STEPS // self._batch):
             ends, stages = np.empty(self._batch), np.empty((self._batch, 3, size))
             progress = Progress(length, totals, peaks, rows, ends, stages)
             status, taken, row, column = march(
-                self.function, course, step, progress, tolerance, self._small, longest, eager
+                self.function, course, step, progress, memory, tolerance, self._small, longest, eager
             )
             if status == STUCK:
                 raise self._diagnosis(totals[:size], row, column)

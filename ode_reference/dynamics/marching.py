@@ -6,18 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ode_reference.arrays import Floats
+from ode_reference.dynamics.memory import Memory, estimate_defect_with_memory, recall, remember
 from ode_reference.dynamics.radau import (
-    NODES,
     SPARE,
     START,
-    WEIGHTS,
     Step,
     cost_error,
+    estimate_defect,
     linearise,
     nudge,
     solve_stages,
     state_error,
 )
+from ode_reference.dynamics.tableau import COMPLEX_SHIFT, NODES, REAL_SHIFT, WEIGHTS
 from ode_reference.native.cache import lean_kernel, routine
 from ode_reference.native.functions import call, controls_at
 
@@ -73,6 +74,7 @@ def march(
     course: Course,
     step: Step,
     progress: Progress,
+    memory: Memory | None,
     tolerance: float,
     small: float,
     longest: float,
@@ -80,11 +82,13 @@ def march(
 ) -> tuple[int, int, int, int]:
     """Go on from `step.time[START]`. `eager` tries each gap between stops as one step first.
 
+    `memory` is None at order 1, and numba then leaves out the branches that use it.
     Returns the status, the steps taken, and the row and column of `step.change` at fault, if any.
     """
     size, parameters, totals, stops = len(step.jacobian), course.parameters, progress.totals, course.stops
     time, wanted, span = step.time[START], progress.length[0], stops[-1] - stops[0]
-    stop, output, start = 0, 0, np.int64(START)
+    stop, output = 0, 0
+    start, jump_behind = np.int64(START), np.bool_(False)  # a literal would compile its callee again
     for taken in range(len(progress.ends)):
         while stops[stop] <= time:
             stop += 1
@@ -93,7 +97,7 @@ def march(
                 return DONE, taken, 0, 0
         for i in range(size):
             step.state[START, i] = totals[i]
-        controls_at(course.control_time, course.control_values, time, time < 0.0, step.control[START])
+        controls_at(course.control_time, course.control_values, time, jump_behind, step.control[START])
         call(function, (time, step.state[START], step.control[START], parameters, step.change[START]))
         column = _fault(function, parameters, step, start, progress.peaks, tolerance)
         if column > 0:
@@ -110,8 +114,13 @@ def march(
                 )
             short = length < _SHORT * span
             floor = small if short else NEGLIGIBLE
-            if solve_stages(function, parameters, step, length, tolerance, floor):
-                error = state_error(step, length, tolerance, floor, length < 100 * _SHORTEST * time)
+            shifts = (REAL_SHIFT, COMPLEX_SHIFT) if memory is None else recall(memory, step, length)
+            if solve_stages(function, parameters, step, length, shifts, tolerance, floor):
+                if memory is None:
+                    estimate_defect(step, length)
+                else:
+                    estimate_defect_with_memory(memory, step, length, shifts)
+                error = state_error(step, tolerance, floor, length < 100 * _SHORTEST * time)
                 share = 0.0 if short else cost_error(step, length, tolerance, totals[size])
                 error = share if share > error else error
             for stage in range(3):
@@ -124,6 +133,8 @@ def march(
             wanted = factor * length if length > 0.0 else 0.0
             if wanted <= _SHORTEST * time + 1e-100 * span:
                 return STUCK, taken, row, column
+        if memory is not None:
+            remember(memory, length)
         if factor < 6.0 or wanted < 6.0 * length:  # a step cut short by a stop says little of the next
             wanted = length * (factor if factor < 6.0 else 6.0)
         wanted = progress.length[0] = wanted if wanted < longest else longest

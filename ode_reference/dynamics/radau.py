@@ -9,25 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ode_reference.arrays import Floats
+from ode_reference.dynamics.tableau import (
+    ERROR,
+    FROM_COMPLEX,
+    FROM_REAL,
+    QUADRATURE_ERROR,
+    REAL_SHIFT,
+    TO_COMPLEX,
+    TO_REAL,
+)
 from ode_reference.native.cache import routine
 from ode_reference.native.elimination import factorise, substitute
 from ode_reference.native.functions import call
-
-_ROOT = math.sqrt(6)
-NODES = np.array([(4 - _ROOT) / 10, (4 + _ROOT) / 10, 1.0])
-_POWERS = np.vander(NODES, increasing=True)
-TABLEAU = (_POWERS * NODES[:, None] / [1, 2, 3]) @ np.linalg.inv(_POWERS)
-WEIGHTS = TABLEAU[2].copy()
-_INVERSE = np.linalg.inv(TABLEAU)
-_ERROR = np.array([-13 - 7 * _ROOT, -13 + 7 * _ROOT, -1]) / 3
-_QUADRATURE_ERROR = _ERROR @ TABLEAU
-
-# In the inverse's eigenvectors, Newton's system falls apart into a real one and a conjugate pair.
-_values, _vectors = np.linalg.eig(_INVERSE)
-_real, _complex = np.argsort(_values.imag)[1:]
-_REAL_SHIFT, _COMPLEX_SHIFT = float(_values[_real].real), complex(_values[_complex])
-_TO_REAL, _TO_COMPLEX = np.linalg.inv(_vectors)[_real].real.copy(), np.linalg.inv(_vectors)[_complex].copy()
-_FROM_REAL, _FROM_COMPLEX = _vectors[:, _real].real.copy(), 2 * _vectors[:, _complex]
 
 _NUDGE = 1e-7
 _MOST_ITERATIONS = 16
@@ -42,7 +35,8 @@ class Step(NamedTuple):
     state: Floats  # [row, compartment]
     control: Floats  # [row, control]
     change: Floats  # [row, what `change_function` writes]
-    increment: Floats  # [stage, compartment]
+    increment: Floats  # [stage, compartment]: the state less that at the start
+    inherited: Floats  # the part of `increment` that is due to earlier steps; 0 at order 1
     jacobian: Floats
     real_matrix: Floats
     real_side: Floats
@@ -57,6 +51,7 @@ def empty_step(compartments: int, controls: int, transitions: int) -> Step:
         np.zeros((5, compartments)),
         np.zeros((5, controls)),
         np.zeros((5, compartments + 1 + transitions)),
+        np.zeros((3, compartments)),
         np.zeros((3, compartments)),
         np.zeros(square),
         np.zeros(square),
@@ -90,15 +85,21 @@ def linearise(function: int, parameters: Floats, step: Step, row: int, floor: fl
 
 @routine
 def solve_stages(
-    function: int, parameters: Floats, step: Step, length: float, tolerance: float, floor: float
+    function: int,
+    parameters: Floats,
+    step: Step,
+    length: float,
+    shifts: tuple[float, complex],
+    tolerance: float,
+    floor: float,
 ) -> bool:
     """Newton's method for the stages' states and changes. Whether it converged."""
     size, z, change = len(step.jacobian), step.increment, step.change
     for i in range(size):
         for j in range(size):
             step.real_matrix[i, j] = step.complex_matrix[i, j] = -length * step.jacobian[i, j]
-        step.real_matrix[i, i] += _REAL_SHIFT
-        step.complex_matrix[i, i] += _COMPLEX_SHIFT
+        step.real_matrix[i, i] += shifts[0]
+        step.complex_matrix[i, i] += shifts[1]
         for stage in range(3):
             z[stage, i], step.state[stage, i] = 0.0, step.state[START, i]
     factorise(step.real_matrix)
@@ -115,11 +116,9 @@ def solve_stages(
         for i in range(size):
             real, pair = 0.0, 0j
             for stage in range(3):
-                defect = length * change[stage, i]
-                for other in range(3):
-                    defect -= _INVERSE[stage, other] * z[other, i]
-                real += _TO_REAL[stage] * defect
-                pair += _TO_COMPLEX[stage] * defect
+                gain, own = length * change[stage, i], z[stage, i] - step.inherited[stage, i]
+                real += TO_REAL[stage] * (gain - shifts[0] * own)
+                pair += TO_COMPLEX[stage] * (gain - shifts[1] * own)
             step.real_side[i], step.complex_side[i] = real, pair
         substitute(step.real_matrix, step.real_side)
         substitute(step.complex_matrix, step.complex_side)
@@ -128,7 +127,7 @@ def solve_stages(
             total = 0.0
             for stage in range(3):
                 move = (
-                    _FROM_REAL[stage] * step.real_side[i] + (_FROM_COMPLEX[stage] * step.complex_side[i]).real
+                    FROM_REAL[stage] * step.real_side[i] + (FROM_COMPLEX[stage] * step.complex_side[i]).real
                 )
                 z[stage, i] += move
                 total += abs(move)
@@ -144,13 +143,19 @@ def solve_stages(
 
 
 @routine
-def state_error(step: Step, length: float, tolerance: float, floor: float, damped: bool) -> float:
-    """The largest estimated error over what is allowed. `damped` overlooks decays far faster than the step."""
-    size, error = len(step.jacobian), step.real_side
-    for i in range(size):
-        error[i] = length * step.change[START, i]
+def estimate_defect(step: Step, length: float) -> None:
+    """Leave in `real_side` how far the stages' polynomial misses the slope at the start."""
+    for i in range(len(step.jacobian)):
+        defect = length * step.change[START, i]
         for stage in range(3):
-            error[i] += _ERROR[stage] * step.increment[stage, i]
+            defect += ERROR[stage] * step.increment[stage, i]
+        step.real_side[i] = defect
+
+
+@routine
+def state_error(step: Step, tolerance: float, floor: float, damped: bool) -> float:
+    """The defect's largest error over what is allowed. `damped` overlooks decays too fast to follow."""
+    size, error = len(step.jacobian), step.real_side
     for _ in range(1 + damped):
         substitute(step.real_matrix, error)
     worst = 0.0
@@ -167,6 +172,6 @@ def cost_error(step: Step, length: float, tolerance: float, so_far: float) -> fl
     column = len(step.jacobian)
     error, extent = step.change[START, column], 1e-300
     for stage in range(3):
-        error += _QUADRATURE_ERROR[stage] * step.change[stage, column]
+        error += QUADRATURE_ERROR[stage] * step.change[stage, column]
         extent += abs(step.change[stage, column])
-    return abs(error) / (_REAL_SHIFT * tolerance * (extent + abs(so_far) / length))
+    return abs(error) / (REAL_SHIFT * tolerance * (extent + abs(so_far) / length))

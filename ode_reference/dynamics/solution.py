@@ -78,13 +78,7 @@ def solve_at(model: Model, controls: ControlTable, times: Floats, order: float =
     order, times = checked_order(order), np.array(times, dtype=float)
     if not (np.diff(times) > 0).all():
         raise InputError("the output times are too close together to tell apart")
-    if order == 1:
-        totals = Integrator(model).totals(controls, times)
-    else:
-        from ode_reference.fractional.solver import fractional_totals
-
-        totals = fractional_totals(model, controls, times, order)
-    columns, size = totals.T.copy(), len(model.compartments)
+    columns, size = Integrator(model, order).totals(controls, times).T.copy(), len(model.compartments)
     return Solution(
         model=model,
         order=order,

@@ -1,0 +1,1 @@
+"""Optimal control by a forward-backward sweep."""

@@ -1,0 +1,90 @@
+"""One optimal control problem: the forward and the backward half of a sweep."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ode_reference.arrays import Floats
+from ode_reference.control.knots import gather
+from ode_reference.definition.model import Model
+from ode_reference.definition.schedule import ControlTable
+from ode_reference.dynamics.adjoint import Sweep, sweep_back
+from ode_reference.dynamics.generated import slope_function
+from ode_reference.dynamics.integrator import Integrator
+from ode_reference.dynamics.modes import caputo_modes
+from ode_reference.errors import InputError
+
+_STEP_TOLERANCE = 1e-3
+
+
+class Trial(NamedTuple):
+    """A schedule and its forward sweep."""
+
+    values: Floats  # [control used, knot]
+    table: ControlTable
+    cost: float
+    edges: Floats  # of the steps
+    stages: Floats
+
+    @property
+    def knots(self) -> Floats:
+        return self.table.time
+
+
+class Iterate(NamedTuple):
+    """A trial and its backward sweep. The last three are flat, one control's knots after another's."""
+
+    trial: Trial
+    sweep: Sweep
+    gradient: Floats
+    diagonal: Floats  # of the Hamiltonian's curvature in the values, made positive
+    off_diagonal: Floats
+
+
+class Problem:
+    def __init__(self, model: Model, use: Sequence[str], until: float, order: float) -> None:
+        self.model, self.until = model, until
+        self.used = np.array([model.control_names.index(name) for name in use], dtype=np.int64)
+        self.low = np.array([model.controls[j].min for j in self.used], dtype=float)
+        self.high = np.array([model.controls[j].max for j in self.used], dtype=float)
+        self.integrator, self._modes = Integrator(model, order), caputo_modes(order, until)
+        self._slopes = slope_function(model.equations)
+        self.step_tolerance = _STEP_TOLERANCE
+        self.sweeps = 0
+        self.obstacle: InputError | None = None  # why the last failed trial failed
+
+    def forward(self, knots: Floats, values: Floats, stops: Floats) -> Trial:
+        """Steps end on each of `stops`, which must include the knots."""
+        table = ControlTable(knots, np.zeros((len(knots), len(self.model.controls))))
+        table.values[:, self.used] = values.T
+        return Trial(values, table, *self.integrator.steps(table, stops, self.step_tolerance))
+
+    def attempt(self, knots: Floats, values: Floats, stops: Floats) -> Trial | None:
+        """`forward`, or None where these controls make a rate negative or the model explode."""
+        try:
+            return self.forward(knots, values, stops)
+        except InputError as error:
+            self.obstacle = error
+            return None
+
+    def backward(self, trial: Trial) -> Iterate:
+        self.sweeps += 1
+        parameters = self.integrator.parameters
+        sweep = sweep_back(self._slopes, parameters, trial.table, self._modes, trial.edges, trial.stages)
+        out = np.zeros((3, *trial.values.shape))
+        if not gather(trial.knots, self.used, sweep.time, sweep.weight, sweep.slope, sweep.curvature, out):
+            out[:] = 0
+            gather(trial.knots, self.used, sweep.time, sweep.weight, *self._regular(sweep), out)
+        gradient, diagonal, off_diagonal = out.reshape(3, -1)
+        return Iterate(trial, sweep, gradient, diagonal, off_diagonal[:-1])
+
+    def _regular(self, sweep: Sweep) -> tuple[Floats, Floats]:
+        """Finite slopes and positive curvatures, for a Hamiltonian that is linear, concave or has a cusp."""
+        finite = np.isfinite(sweep.slope)
+        typical = sweep.weight @ np.where(finite, np.abs(sweep.slope), 0) / self.until
+        typical[typical == 0] = 1
+        slope = np.where(finite, sweep.slope, 1e6 * typical * np.sign(np.nan_to_num(sweep.slope)))
+        typical[self.used] /= np.where(self.high > self.low, self.high - self.low, 1)
+        convex = (sweep.curvature > 0) & (sweep.curvature < np.inf)
+        return slope, np.where(convex, sweep.curvature, typical)

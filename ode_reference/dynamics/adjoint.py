@@ -1,0 +1,160 @@
+"""The adjoint, swept backward over the steps that the state took.
+
+It is the exact adjoint of those steps, so it gives the gradient of the computed cost to rounding error.
+It is also a Radau method for -λ' = ∂H/∂x with λ = 0 at the end; below order 1, for the right Caputo derivative.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ode_reference.arrays import Floats
+from ode_reference.definition.schedule import ControlTable
+from ode_reference.dynamics.memory import respond, surviving
+from ode_reference.dynamics.modes import Modes
+from ode_reference.dynamics.tableau import NODES, WEIGHTS
+from ode_reference.native.cache import lean_kernel, routine
+from ode_reference.native.elimination import factorise, substitute
+from ode_reference.native.functions import call, controls_at
+
+
+class Sweep(NamedTuple):
+    """The Hamiltonian H = cost + λ · drift at each step's three stages, and once more at the very end."""
+
+    time: Floats  # [point]
+    weight: Floats  # in an integral over time; 0 for the last point
+    control: Floats  # [point, control]
+    adjoint: Floats  # [point, compartment]
+    slope: Floats  # [point, control]: ∂H/∂u
+    curvature: Floats  # [point, control]: ∂²H/∂u²
+    edge_adjoint: Floats  # [edge of a step, compartment]; more accurate than at the stages
+
+
+class _Space(NamedTuple):
+    slopes: Floats  # [stage, as `slope_function` writes]
+    held: Floats  # [mode, compartment]
+    response: Floats  # [mode, stage, stage]
+    coupling: Floats  # [stage, stage]: how the stages' ∂H/∂x add to their adjoints
+    matrix: Floats
+    side: Floats  # [3 × compartment + stage]
+
+
+def sweep_back(
+    function: int, parameters: Floats, controls: ControlTable, modes: Modes, edges: Floats, stages: Floats
+) -> Sweep:
+    """`function` is from `slope_function`; `edges` and `stages` are from `Integrator.steps`."""
+    (steps, _, size), count, width = stages.shape, len(modes.decay), controls.values.shape[1]
+    points = 3 * steps + 1
+    sweep = Sweep(
+        np.empty(points),
+        np.zeros(points),
+        np.empty((points, width)),
+        np.zeros((points, size)),
+        np.empty((points, width)),
+        np.empty((points, width)),
+        np.zeros((steps + 1, size)),
+    )
+    space = _Space(
+        np.zeros((3, size + 1, size + 2 * width)),
+        np.zeros((count, size)),
+        np.empty((count, 3, 3)),
+        np.empty((3, 3)),
+        np.empty((3 * size, 3 * size)),
+        np.empty(3 * size),
+    )
+    _sweep_back(function, parameters, *controls, *modes, edges, stages, space, sweep)
+    return sweep
+
+
+@lean_kernel
+def _sweep_back(
+    function: int,
+    parameters: Floats,
+    control_time: Floats,
+    control_values: Floats,
+    decays: Floats,
+    weights: Floats,
+    edges: Floats,
+    stages: Floats,
+    space: _Space,
+    sweep: Sweep,
+) -> None:
+    size, slopes, held = stages.shape[2], space.slopes, space.held
+    for step in range(len(stages) - 1, -1, -1):
+        length = edges[step + 1] - edges[step]
+        for stage in range(3):
+            point = 3 * step + stage
+            time = sweep.time[point] = edges[step + 1] - (1.0 - NODES[stage]) * length
+            sweep.weight[point] = length * WEIGHTS[stage]
+            controls_at(control_time, control_values, time, time > edges[step], sweep.control[point])
+            call(function, (time, stages[step, stage], sweep.control[point], parameters, slopes[stage]))
+        if step == len(stages) - 1:
+            sweep.time[-1] = edges[-1]
+            controls_at(control_time, control_values, edges[-1], length > 0.0, sweep.control[-1])
+            _differentiate_by_controls(slopes[2], sweep, 3 * len(stages))
+        _solve_stages(space, decays, weights, length)
+        for mode in range(len(decays)):
+            share = surviving(space.response[mode], np.int64(2), length * decays[mode])
+            for i in range(size):
+                held[mode, i] *= share
+        for stage in range(3):
+            point = 3 * step + stage
+            for i in range(size):
+                sweep.adjoint[point, i] = space.side[3 * i + stage]
+            _differentiate_by_controls(slopes[stage], sweep, point)
+            for i in range(size):
+                push = sweep.weight[point] * _derivative(slopes[stage], sweep.adjoint[point], i)
+                for mode in range(len(decays)):
+                    held[mode, i] += push * surviving(space.response[mode], stage, length * decays[mode])
+        for mode in range(len(decays)):
+            for i in range(size):
+                sweep.edge_adjoint[step, i] += weights[mode] * held[mode, i]
+
+
+@routine
+def _solve_stages(space: _Space, decays: Floats, weights: Floats, length: float) -> None:
+    """Leave the three stages' adjoints in `space.side`."""
+    size, slopes, coupling, side = space.held.shape[1], space.slopes, space.coupling, space.side
+    for stage in range(3):
+        for other in range(3):
+            coupling[stage, other] = 0.0
+        for i in range(size):
+            side[3 * i + stage] = 0.0
+            for j in range(size + 1):
+                if not abs(slopes[stage, j, i]) < math.inf:  # as for the root of an empty compartment
+                    slopes[stage, j, i] = 0.0
+    for mode in range(len(decays)):
+        respond(length * decays[mode], space.response[mode])
+        for stage in range(3):
+            share = weights[mode] / WEIGHTS[stage]
+            for other in range(3):
+                coupling[stage, other] += share * length * WEIGHTS[other] * space.response[mode, other, stage]
+            for i in range(size):
+                side[3 * i + stage] += share * space.response[mode, 2, stage] * space.held[mode, i]
+    for i in range(size):
+        for stage in range(3):
+            row = 3 * i + stage
+            for other in range(3):
+                side[row] += coupling[stage, other] * slopes[other, size, i]
+                for j in range(size):
+                    space.matrix[row, 3 * j + other] = -coupling[stage, other] * slopes[other, j, i]
+            space.matrix[row, row] += 1.0
+    factorise(space.matrix)
+    substitute(space.matrix, side)
+
+
+@routine
+def _derivative(slopes: Floats, adjoint: Floats, column: int) -> float:
+    total = slopes[len(adjoint), column]
+    for i in range(len(adjoint)):
+        total += adjoint[i] * slopes[i, column]
+    return total
+
+
+@routine
+def _differentiate_by_controls(slopes: Floats, sweep: Sweep, point: int) -> None:
+    adjoint, width = sweep.adjoint[point], sweep.slope.shape[1]
+    for j in range(width):
+        sweep.slope[point, j] = _derivative(slopes, adjoint, len(adjoint) + j)
+        sweep.curvature[point, j] = _derivative(slopes, adjoint, len(adjoint) + width + j)
