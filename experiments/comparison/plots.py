@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from abm import Runs
 from abm.ensemble.plots import draw_fan
 from abm.ensemble.statistics import Z_95
 from experiments.comparison.frontier import EFFICIENT
 from experiments.comparison.outcomes import hosts, infected_hosts
+from ode_reference import Solution
 from ode_reference.figures import COLOURS, LINE_STYLES, literal, panels, shared_legend, time_label
 
 if TYPE_CHECKING:
@@ -55,15 +57,7 @@ def plot_schedules(result: "Comparison") -> "Figure":
     model, plans = result.model, {name: each for name, each in result.strategies.items() if each.plan}
     figure, axes = _small_multiples(len(plans), f"{model.name}: schedules optimised on the ODE")
     for panel, (name, each) in zip(axes, plans.items(), strict=True):
-        for number, control in enumerate(model.controls):
-            if each.schedule and control.name in each.use:
-                panel.plot(
-                    each.schedule.time,
-                    each.schedule.control[control.name],
-                    color=COLOURS[number % len(COLOURS)],
-                    ls=LINE_STYLES[number % len(LINE_STYLES)],
-                    label=literal(f"{control.name}: {control.about}".removesuffix(": ")),
-                )
+        draw_schedule(panel, each)
         panel.set_title(literal(name) + " (not converged)" * (not each.converged), fontsize=10)
         panel.set(xlabel=time_label(model.time_unit), ylabel="control")
         panel.sharey(axes[0])
@@ -71,18 +65,32 @@ def plot_schedules(result: "Comparison") -> "Figure":
     return figure
 
 
+def draw_schedule(panel: "Axes", strategy: "Strategy") -> None:
+    """A control has the same colour and dashes in every strategy."""
+    schedule = strategy.schedule
+    for number, control in enumerate(strategy.runs.model.controls):
+        if schedule and control.name in strategy.use:
+            panel.plot(
+                schedule.time,
+                schedule.control[control.name],
+                color=COLOURS[number % len(COLOURS)],
+                ls=LINE_STYLES[number % len(LINE_STYLES)],
+                label=literal(f"{control.name}: {control.about}".removesuffix(": ")),
+            )
+
+
 def plot_fans(result: "Comparison") -> "Figure":
     figure, axes = _small_multiples(len(result.strategies), _title(result, "the runs over the ODE"))
     for panel, (name, each) in zip(axes, result.strategies.items(), strict=True):
-        draw_course(panel, each)
+        draw_course(panel, each.runs, each.ode)
         panel.set_title(literal(name), fontsize=10)
     shared_legend(figure)
     return figure
 
 
-def draw_course(panel: "Axes", strategy: "Strategy") -> None:
+def draw_course(panel: "Axes", runs: Runs, ode: Solution) -> None:
     """A fan chart of the infected humans; of one compartment, in a model that has none."""
-    runs, model = strategy.runs, strategy.runs.model
+    model = runs.model
     names = [name for name in model.humans if name in model.infected]
     if names:
         table, label = runs.infected_humans(), "infected humans"
@@ -90,8 +98,8 @@ def draw_course(panel: "Axes", strategy: "Strategy") -> None:
         names = (infected_hosts(model) or hosts(model))[:1]
         table, label = runs.summary().loc[lambda rows: rows["compartment"] == names[0]], literal(names[0])
     draw_fan(panel, table)
-    ode = runs.size * sum(strategy.ode.state[name] for name in names)
-    panel.plot(runs.time, ode, "--", color="black", lw=1.2, label="ODE")
+    expected = runs.size * sum(ode.state[name] for name in names)
+    panel.plot(runs.time, expected, "--", color="black", lw=1.2, label="ODE")
     panel.set(xlabel=time_label(model.time_unit), ylabel=label, ylim=(0, None))
 
 

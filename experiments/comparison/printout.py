@@ -74,7 +74,7 @@ def _averted(result: "Comparison", table: pd.DataFrame) -> list[Block]:
     )
     deaths = bool(death_weights(result.model))
     scaled = f" (× size {result.size:g})" * (result.size != 1)
-    doubt = " A ? marks a verdict within sampling error." * shown.iloc[:, -1].str.endswith("?").any()
+    doubt = " A ? marks a verdict within sampling error." * any(shown.iloc[:, -1].str.endswith("?"))
     return [
         f"Human infections{' and deaths from the disease' * deaths} averted. The ICER is the extra control "
         f"cost{scaled} per further infection averted, over the last row above that is not dominated.{doubt}",
