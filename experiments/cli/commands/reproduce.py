@@ -1,0 +1,114 @@
+"""`reproduce`: a paper's experiments, and its claims beside our results."""
+
+import functools
+import itertools
+import textwrap
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from experiments.cli import options
+from experiments.report import Report
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from experiments import Reproduction
+
+_WIDTHS = {"the paper says": 27, "we compute": 31, "in the runs": 27, "agrees": 8}
+
+
+def reproduce(
+    paper: Annotated[str, Argument(metavar="PAPER", help="The name of a built-in model.")],
+    model: Annotated[
+        str | None,
+        Option("--model", metavar="FILE", help="The paper's model with other values, such as a fitted one."),
+    ] = None,
+    set: options.Set = None,
+    runs: Annotated[
+        int | None, Option("--runs", help="Runs at each point. Default: each experiment's own.")
+    ] = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    engine: options.Engine = "exact",
+) -> Report:
+    """Redo a paper's experiments, on the ODE and in stochastic runs, and check its claims."""
+    import experiments
+    from experiments.papers.reproduction import read_paper
+
+    read_paper(paper)
+    result = experiments.reproduce(
+        paper,
+        model=options.load_model(model or paper, set),
+        runs=runs,
+        seed=seed,
+        workers=workers,
+        engine=engine,
+    )
+    return _report(result)
+
+
+def _report(result: "Reproduction") -> Report:
+    import pandas as pd
+
+    from experiments.papers.claims import SIGNIFICANT
+
+    summary, steps = result.summary(), result._steps
+    commands = pd.DataFrame(
+        [(name, line) for name, lines in result.commands.items() for line in lines],
+        columns=["experiment", "command"],
+    )
+    reasons = list(dict.fromkeys(filter(None, summary["why"])))
+    counts = summary["agrees"].value_counts()
+    return Report(
+        title=f"{result.paper}: the paper's experiments, redone with seed {result.seed}",
+        model=result.model,
+        blocks=[
+            result.model.source,
+            "\n".join(
+                [
+                    "Experiments (--out DIR saves their figures, tables and commands):",
+                    *(f"- {step.title}" for step in steps.values()),
+                ]
+            ),
+            f"Of {len(summary)} claims, {counts.get('yes', 0)} agree and {counts.get('no', 0)} do not. Verdicts rest on the ODE or the "
+            f"theory, and a difference is called significant from {SIGNIFICANT:.0%}. For the runs, ± gives a "
+            "standard error (for an average over time, a bound on it) and brackets a 95% interval.",
+            _wrapped(summary, reasons),
+            *(f"[{number}] {reason}" for number, reason in enumerate(reasons, 1)),
+        ],
+        data={
+            "paper": result.paper,
+            "claims": result.claims,
+            "commands": result.commands,
+            "seed": result.seed,
+        },
+        tables={"claims": summary.copy, "commands": commands.copy}
+        | {
+            f"{name}-{table}": functools.partial(step.table, table)
+            for name, step in steps.items()
+            for table in step.table_names
+        },
+        figures={name: functools.partial(result.plot, name) for name in result.figures},
+        failure="\n".join(result.failures) or None,
+    )
+
+
+def _wrapped(summary: "pd.DataFrame", reasons: list[str]) -> str:
+    """The cells are sentences, so they are wrapped to keep the table within a terminal."""
+    widths = _WIDTHS.values()
+    rows = [list(_WIDTHS)] + [
+        [
+            f"{row['claim']} ({row['source']})",
+            row["computed"],
+            row["runs"].replace(" ± ", "\0±\0") or "-",
+            row["agrees"] + (f" [{reasons.index(row['why']) + 1}]" if row["why"] else ""),
+        ]
+        for row in summary.to_dict("records")
+    ]
+    lines = []
+    for cells in rows:
+        columns = [textwrap.wrap(cell, width) for cell, width in zip(cells, widths, strict=True)]
+        for parts in (*itertools.zip_longest(*columns, fillvalue=""), ["-" * width for width in widths]):
+            lines.append("  ".join(map(str.ljust, parts, widths)).rstrip().replace("\0", " "))
+    return "\n".join(lines)

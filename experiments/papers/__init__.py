@@ -1,0 +1,1 @@
+"""Each paper's experiments and claims, as data on top of the other commands."""

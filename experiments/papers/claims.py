@@ -1,0 +1,132 @@
+"""Judging a paper's [[claims]].
+
+A claim names one of the paper's [measures], says `at` which rows to take it, and what to `expect`.
+A list in `at` gives one value for each entry. Rows that differ only in time are averaged over time.
+The verdict rests on the ODE or the theory, as the papers' claims do; the runs stand beside it.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+SIGNIFICANT = 0.1  # the papers speak of significant differences between curves; this share is our reading
+
+
+class Reading(NamedTuple):
+    label: str
+    value: float
+    runs: float = math.nan
+    se: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+
+
+def readings(table: pd.DataFrame, measure: Mapping[str, Any], at: Mapping[str, Any]) -> list[Reading]:
+    varying = [key for key, value in at.items() if isinstance(value, list)]
+    found = []
+    for values in itertools.product(*(at[key] for key in varying)):
+        place = {**at, **dict(zip(varying, values, strict=True))}
+        label = " ".join(
+            value if isinstance(value, str) else f"{key} = {value:g}"
+            for key, value in zip(varying, values, strict=True)
+        )
+        reading = _reading(table, measure, place, label)
+        if "relative_to" in measure:
+            reading = _ratio(reading, _reading(table, measure, place | measure["relative_to"], label))
+        found.append(reading)
+    return found
+
+
+def _reading(
+    table: pd.DataFrame, measure: Mapping[str, Any], place: Mapping[str, Any], label: str
+) -> Reading:
+    for key, value in place.items():
+        table = table[table[key] == value if isinstance(value, str) else np.isclose(table[key], value)]
+    if not len(table) or (len(table) > 1 and not ("time" in table and table["time"].is_monotonic_increasing)):
+        raise LookupError(f"{len(table)} rows of {measure['from']} match {place}")
+
+    def average(column: str) -> float:
+        values = table[column].to_numpy(dtype=float)
+        if len(values) == 1:
+            return float(values[0])
+        return float(np.trapezoid(values, table["time"]) / np.ptp(table["time"].to_numpy()))
+
+    # An average's standard error is at most the average of the standard errors, whatever the correlation.
+    runs = {field: average(measure[field]) for field in ("runs", "se", "low", "high") if field in measure}
+    return Reading(label, average(measure["value"]), **runs)
+
+
+def _ratio(above: Reading, below: Reading) -> Reading:
+    with np.errstate(all="ignore"):
+        value, runs = np.divide([above.value, above.runs], [below.value, below.runs])
+        return Reading(above.label, value, runs, np.hypot(above.se, runs * below.se) / np.abs(below.runs))
+
+
+def agrees(values: Sequence[float], expect: str | Mapping[str, Any]) -> bool | None:
+    """None if the paper gives too little to check."""
+    pairs = list(itertools.pairwise(values))
+    match expect:
+        case "unknown":
+            return None
+        case "rising":
+            return all(first < second for first, second in pairs)
+        case "falling":
+            return all(first > second for first, second in pairs)
+        case "first is least":
+            return all(values[0] < other for other in values[1:])
+        case "differing":
+            return max(values) > (1 + SIGNIFICANT) * min(values)
+        case "much less":
+            return all(value < 1 - SIGNIFICANT for value in values)
+        case "much more":
+            return all(value > 1 + SIGNIFICANT for value in values)
+        case "much the same":
+            return all(abs(value - 1) <= SIGNIFICANT for value in values)
+        case {"below": limit}:
+            return all(value < limit for value in values)
+        case {"above": limit}:
+            return all(value > limit for value in values)
+        case {"printed": texts}:
+            return all(_rounds_to(value, text) for value, text in zip(values, texts, strict=True))
+    raise LookupError(f"unknown expectation {expect!r}")
+
+
+def _rounds_to(value: float, printed: str) -> bool:
+    return abs(value - float(printed)) <= 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
+
+
+def judge(table: pd.DataFrame, measure: Mapping[str, Any], claim: Mapping[str, Any]) -> dict[str, Any]:
+    found = readings(table, measure, at := claim.get("at", {}))
+    verdict = agrees([each.value for each in found], claim["expect"])
+    digits = claim.get("digits", measure.get("digits", 3))
+    values = ", ".join(
+        f"{_number(each.value, digits)}{f' ({each.label})' * bool(each.label)}" for each in found
+    )
+    runs = ", ".join(_of_runs(each) for each in found if not math.isnan(each.runs))
+    return {
+        "source": claim["source"],
+        "claim": claim["says"],
+        "computed": f"{measure['label'].format(**at)}: {values}",
+        "runs": f"{measure.get('runs_label', '')} {runs}".strip() if runs else "",
+        "agrees": verdict,
+        "why": "" if verdict else claim.get("why", ""),
+        "values": [each._asdict() for each in found],
+    }
+
+
+def _number(value: float, digits: int) -> str:
+    return f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:#.{digits}g}".removesuffix(".")
+
+
+def _of_runs(reading: Reading) -> str:
+    if not math.isnan(reading.low):
+        return f"{100 * reading.runs:.1f}% ({100 * reading.low:.1f} to {100 * reading.high:.1f})"
+    if not reading.se > 0:
+        return f"{reading.runs:.4g} ± {reading.se:g}"
+    decimals = max(0, 1 - math.floor(math.log10(reading.se)))
+    return f"{reading.runs:,.{decimals}f} ± {reading.se:,.{decimals}f}"
