@@ -1,14 +1,13 @@
 """A scenario with its engine and seed: all that a worker needs to make any run."""
 
 import functools
-import hashlib
-import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from abm.engine import Engine, make_engine
+from abm.ensemble.fingerprint import digest
 from abm.scenario import Scenario
 
 
@@ -33,9 +32,7 @@ class Job:
         from ode_reference.files.model_writer import model_document
 
         fields = vars(self.scenario) | {"model": model_document(self.scenario.model)}
-        described = [fields, self.engine_name, sorted(self.options.items()), self.seed]
-        text = json.dumps(described, default=lambda value: getattr(value, "tolist", value.__repr__)())
-        return hashlib.sha256(text.encode()).hexdigest()
+        return digest([fields, self.engine_name, sorted(self.options.items()), self.seed])
 
 
 _latest: list[Job] = []

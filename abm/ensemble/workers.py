@@ -4,10 +4,12 @@ import collections
 import concurrent.futures
 import functools
 import math
+import os
 import signal
+import threading
 import time
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ _CHUNK_SECONDS = 0.5
 _CHUNK_VALUES = 1_500_000
 _PENDING_VALUES = 100_000_000  # in all the chunks that may be waiting their turn
 _WAKE_SECONDS = 0.2  # a wait with no timeout cannot be interrupted on Windows
+_PARENT_CHECK_SECONDS = 1.0
 
 
 class Workers(NamedTuple):
@@ -38,6 +41,7 @@ def batches(job: Job, runs: range, workers: int, client: Any) -> Generator[Batch
     elif job.engine.threaded:
         opened = _threads(job, workers)
     else:
+        workers = max(1, min(workers, getattr(job.engine, "most_workers", workers)))  # as memory allows
         opened = _processes(job, workers) if min(workers, len(runs)) > 1 else _this_thread(job)
     with opened as pool:
         pending: collections.deque[Any] = collections.deque()
@@ -103,7 +107,7 @@ def _processes(job: Job, count: int) -> Iterator[Workers]:
     # Unlike multiprocessing, loky needs no __main__ guard, and can send agent classes made in a script.
     import loky
 
-    pool = loky.get_reusable_executor(count, initializer=_leave_interrupts_to_the_parent)
+    pool = loky.get_reusable_executor(count, initializer=_follow_the_parent, initargs=(os.getpid(),))
     try:
         yield Workers(lambda: count, functools.partial(pool.submit, _timed_chunk, job))
     except BaseException:
@@ -111,8 +115,19 @@ def _processes(job: Job, count: int) -> Iterator[Workers]:
         raise
 
 
-def _leave_interrupts_to_the_parent() -> None:
+def _follow_the_parent(pid: int) -> None:
+    """Leave Ctrl-C to it, and end with it: after kill -9, loky's workers would hold their memory for ever."""
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(pid)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_PARENT_CHECK_SECONDS)
+        os._exit(1)
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

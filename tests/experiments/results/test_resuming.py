@@ -6,8 +6,9 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
+import psutil
 import pytest
 
 import abm
@@ -33,8 +34,8 @@ main()
 
 
 @contextmanager
-def midway(folder):
-    arguments = [sys.executable, "-c", DAWDLING, "0.3", *map(str, COMMAND), "--out", folder]
+def midway(folder, *options):
+    arguments = [sys.executable, "-c", DAWDLING, "0.3", *map(str, COMMAND), *options, "--out", folder]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         try:
             deadline = time.monotonic() + 300
@@ -69,6 +70,20 @@ def test_after_kill_9_the_same_command_goes_on(cli, tmp_path):
     assert "unfinished work of another command" in cli("ode", "drc", "--out", tmp_path).err
     assert cli(*COMMAND, "--workers", 0, "--out", tmp_path).code == 2  # a slip loses nothing
     assert_resumed_to_the_unbroken_numbers(cli(*COMMAND, "--out", tmp_path), tmp_path, seed)
+
+
+@pytest.mark.slow
+def test_kill_9_leaves_no_worker_behind(tmp_path):
+    with midway(tmp_path, "--engine", "agents", "--workers", "2") as process:
+        children = psutil.Process(process.pid).children()
+        process.kill()
+        try:
+            process.communicate(timeout=30)  # returns once every process that shares its pipes has ended
+        finally:
+            for child in children:
+                with suppress(psutil.NoSuchProcess):
+                    child.kill()
+    assert len(children) >= 2
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
