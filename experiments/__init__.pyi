@@ -4,13 +4,14 @@ from .fitting.estimate import Fit as Fit
 from .fitting.estimate import fit as fit
 from .mean_field.validation import Validation as Validation
 from .mean_field.validation import validate as validate
-from .outbreaks.curve_result import ExtinctionCurve as ExtinctionCurve
 from .outbreaks.curve import extinction as extinction
-from .outbreaks.survival import Persistence as Persistence
+from .outbreaks.curve_result import ExtinctionCurve as ExtinctionCurve
 from .outbreaks.survival import persistence as persistence
+from .outbreaks.survival_result import Persistence as Persistence
 from .papers.reproduction import Reproduction as Reproduction
 from .papers.reproduction import reproduce as reproduce
 from .results.folder import SavedResults as SavedResults
 from .results.folder import load_results as load_results
 from .scans.grid import Scan as Scan
 from .scans.grid import scan as scan
+from .transmission.tracing import histories as histories

@@ -1,4 +1,4 @@
-"""Flags that the `extinction` and `persistence` commands share."""
+"""Flags and formats that the `extinction` and `persistence` commands share."""
 
 from typing import Annotated, Any
 
@@ -18,6 +18,11 @@ Dwell = Annotated[
 
 def numbers(option: str, text: str | None) -> list[float] | None:
     return None if text is None else [options.number(option, each) for each in options.names(text) or []]
+
+
+def rounded(value: float, digits: int) -> str:
+    """To so many significant digits, with no exponent at ordinary sizes."""
+    return f"{float(f'{value:.{digits}g}'):,.12g}"
 
 
 def r0_value(text: str) -> float | str:

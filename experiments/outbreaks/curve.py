@@ -10,9 +10,9 @@ import numpy as np
 from abm.ensemble.execution import settle_seed
 from abm.scenario import Scenario
 from experiments.outbreaks import introduction, rules
+from experiments.outbreaks.curve_result import ExtinctionCurve
 from experiments.outbreaks.introduction import listed
 from experiments.outbreaks.point import Sampling, Setting, measure
-from experiments.outbreaks.curve_result import ExtinctionCurve
 from ode_reference import limits
 from ode_reference.analysis.branching import Branching
 from ode_reference.analysis.environment import Environment
@@ -141,7 +141,7 @@ class _Scenarios:
             )
         if threshold <= self._humans:
             raise InputError(
-                f"the threshold ({threshold:,}) must be above the number of humans introduced ({self._humans:,})"
+                f"the threshold ({threshold:,}) must be above the {self._humans:,} humans introduced"
             )
         return Scenario(
             model=model,
@@ -163,8 +163,8 @@ def _warn_if_out_of_reach(
             peak = size * rules.outbreak_peak(branching.environment, infectious)
             if peak < threshold:
                 warnings.warn(
-                    f"at R0 = {value:.4g} and size {size:g} the ODE's outbreak peaks at {peak:,.0f} infected humans, "
-                    f"below the threshold of {threshold:,}; runs may be long, and end undecided",
+                    f"at R0 = {value:.4g} and size {size:g} the ODE's outbreak peaks at {peak:,.0f} "
+                    f"infected humans, below the threshold of {threshold:,}; runs may be long and undecided",
                     stacklevel=3,
                 )
                 return

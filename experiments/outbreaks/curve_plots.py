@@ -107,14 +107,20 @@ def _against_r0(panel: "Axes", gaps: "Axes", curve: "ExtinctionCurve") -> None:
         _markers(panel, x, points, number, label)
         _markers(gaps, x, points, number, "", less=_column(points, "theory"))
         gaps.plot(
-            x, bend, "_--", color=colour, linewidth=1, label=None if number else "due to the threshold alone"
+            x,
+            bend,
+            "_--",
+            color=colour,
+            linewidth=1,
+            label=None if number else "the threshold alone; the rest is the population",
         )
         gaps.fill_between(x, bend - error, bend + error, color=colour, alpha=0.15, linewidth=0)
     controlled = curve._points[0].setting.scenario.controls.values.any()
     xlabel = "R0 without controls" if controlled else "R0"
     panel.set(xlabel=xlabel, ylabel="probability of extinction", title="Runs and theory")
-    gaps.set(xlabel=xlabel, ylabel="runs − theory", title="The gap; off the dashes, the population's doing")
+    gaps.set(xlabel=xlabel, ylabel="runs − theory", title="What bends the curve")
     panel.legend(**_LEGEND)
+    gaps.margins(y=0.15)
     gaps.legend(**_LEGEND)
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from experiments.cli import options, outbreak_options
-from experiments.cli.outbreak_options import numbers
+from experiments.cli.outbreak_options import numbers, rounded
 from experiments.report import Report
 
 if TYPE_CHECKING:
@@ -108,7 +108,7 @@ def _about(curve: "ExtinctionCurve", table: "pd.DataFrame") -> str:
     when = f" at t = {table['start'].iloc[0]:g}" if table["start"].nunique() == 1 else ""
     return (
         f"{introduced} introduced into the disease-free state{when}. The threshold of infected humans for "
-        f'"established" is {thresholds}. A run that is neither that nor extinct by t = {curve.until:,g} is '
+        f'"established" is {thresholds}. A run that is neither that nor extinct by t = {curve.until:,.10g} is '
         "undecided. The chance is the extinct share of the decided runs."
     )
 
@@ -152,13 +152,14 @@ def _bends(table: "pd.DataFrame") -> "list[str | pd.DataFrame]":
 def _died_out(curve: "ExtinctionCurve", table: "pd.DataFrame") -> "list[str | pd.DataFrame]":
     described, columns = curve.distributions(), {}
     for quantity, name in (("extinction_time", "time"), ("outbreak_size", "infected")):
-        rows = described[described["quantity"] == quantity].reset_index()
-        pairs = zip(rows["mean"], rows["se"], strict=True)
-        columns[f"mean {name}"] = ["-" if math.isnan(se) else f"{mean:,.4g} ± {se:.2g}" for mean, se in pairs]
-        columns[f"95% of {name}s below" if name == "time" else "95% at most"] = rows["q95"]
-    unit = curve.model.time_unit
+        rows = described[described["quantity"] == quantity].to_dict("records")
+        columns[f"mean {name}"] = [
+            "-" if math.isnan(row["se"]) else f"{rounded(row['mean'], 3)} ± {rounded(row['se'], 2)}"
+            for row in rows
+        ]
+        columns[f"{name}, 95% point"] = [rounded(row["q95"], 3) if row["runs"] else "-" for row in rows]
     return [
-        f"Runs that died out: the time taken (unit: {unit}), and the humans infected.",
+        f"Runs that died out: the time taken (unit: {curve.model.time_unit}), and the humans infected.",
         _labelled(table, columns),
     ]
 
@@ -168,7 +169,7 @@ def _cautions(curve: "ExtinctionCurve", tables: "list[pd.DataFrame]") -> list[st
     worst = max(rows, key=lambda row: row["most"] - row["least"])
     if worst["undecided"]:
         cautions.append(
-            f"Undecided runs count as neither. At worst (R0 = {worst['r0']:.4g}, size {worst['size']:g}) they "
+            f"Undecided runs count as neither. At R0 = {worst['r0']:.4g} and size {worst['size']:g} they "
             f"leave the extinct share between {worst['least']:.4f} and {worst['most']:.4f}; "
             "a later --until or a lower --threshold decides more."
         )
