@@ -1,5 +1,6 @@
 """The agents: individuals who are born, change state and die by the model's transitions."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -21,11 +22,13 @@ class Change(NamedTuple):
     source: int | None  # at an infection, the `unique_id` of the agent that caused it
 
 
-class _IdsKeptByTheModel:
-    """Mesa 3.3 keeps its id counters in a global table, which keeps every model alive for ever."""
+class _NoIds:
+    """Mesa 3.3's global table of id counters keeps every model alive for ever. A Village numbers its own."""
+
+    _zeros = itertools.repeat(0)
 
     def __getitem__(self, village: "Village") -> Iterator[int]:
-        return village._ids
+        return self._zeros
 
 
 class Individual(mesa.Agent):
@@ -39,7 +42,7 @@ class Individual(mesa.Agent):
         history: its changes so far, if the village keeps histories.
     """
 
-    _ids = _IdsKeptByTheModel()
+    _ids = _NoIds()
     history: Sequence[Change] = ()
     _group: "Group | None"
     _slot: int  # its place among the group's members

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from abm.agents.agents import Individual
 
 _LEAST_SHAPE = 0.01  # below this, many draws round to no time at all
+_NEVER = (math.inf, 0, None, -1)  # so that the queue is never empty
 
 
 class Dwell(NamedTuple):
@@ -72,7 +73,7 @@ class Timers:
     """At most one running timer an agent. `queue[0][0]` is when the next falls due."""
 
     def __init__(self, rng: np.random.Generator) -> None:
-        self.queue: list[tuple[float, int, Individual | None, int]] = [(math.inf, 0, None, -1)]
+        self.queue: list[tuple[float, int, Individual | None, int]] = [_NEVER]
         self._rng, self._tickets = rng, itertools.count(1)
         self._running: dict[Individual, tuple[int, dict[int, float]]] = {}
 
@@ -86,6 +87,10 @@ class Timers:
 
     def cancel(self, agent: "Individual") -> None:
         self._running.pop(agent, None)
+
+    def clear(self) -> None:
+        self._running.clear()
+        self.queue[:] = [_NEVER]
 
     def pop(self) -> "tuple[Individual | None, int]":
         """The next timer's agent and transition. There is no agent if it has left in the meantime."""

@@ -24,17 +24,17 @@ class AgentsEngine:
         human: type[Human] = Human,
         mosquito: type[Mosquito] = Mosquito,
     ) -> None:
-        self._rules = Rules(scenario, biting_cv=biting_cv, dwell=dwell, human=human, mosquito=mosquito)
+        self.rules = Rules(scenario, biting_cv=biting_cv, dwell=dwell, human=human, mosquito=mosquito)
 
     @property
     def most_workers(self) -> int:
         """How many runs fit in this machine's memory at once."""
-        return self._rules.room.villages
+        return self.rules.room.villages
 
     def run(self, seed: int, first: int, count: int, cancel: Integers) -> Batch:
-        batch = Batch.empty(self._rules.scenario, count)
+        batch = Batch.empty(self.rules.scenario, count)
         for row in range(count):
-            village = Village(self._rules, rng=seed, run=first + row)
+            village = Village(self.rules, rng=seed, run=first + row)
             population, ledger = village._population, village._ledger
             for point in range(batch.states.shape[1]):
                 batch.states[row, point], batch.events[row, point] = population.counts(), population.events
@@ -60,7 +60,7 @@ class LeapingAgentsEngine(AgentsEngine):
         from abm.compiled.tau import DEFAULT_TOLERANCE, Leaper
 
         tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
-        self._rules = Rules(
+        self.rules = Rules(
             scenario, biting_cv=biting_cv, dwell=dwell, human=human, mosquito=mosquito, tolerance=tolerance
         )
         Leaper(scenario, tolerance, 0, 0)  # check and compile once, before any worker starts

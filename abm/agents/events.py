@@ -30,7 +30,7 @@ class Events:
         self._everything = [number for number in self._rates.live if number not in timed]
         self._affected = [[number for number in row if number not in timed] for row in self._rates.affected]
         self._watched = ledger.watched
-        if rules.asks or rules.tells or rules.has_own_init:  # a user's code may change any agent
+        if rules.meddles:  # then any event may change any agent
             self._affected, self._watched = [self._everything] * len(rules.moves), [True] * len(rules.moves)
         self._values = [each.value for each in self._rates.each]
         self._ceilings = [each.ceiling for each in self._rates.each]

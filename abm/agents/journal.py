@@ -23,6 +23,7 @@ class Journal:
     def __init__(self, rules: Rules, population: "Population", rng: np.random.Generator) -> None:
         self.owners: list[int] = []
         self.changes: list[Change] = []
+        self.last_founder = int(rules.scenario.initial.sum())  # the id of the last agent placed at the start
         self._rules, self._population = rules, population
         self._parameters = rules.scenario.model.parameter_values.tolist()
         # A stream of its own, so that keeping histories does not change the run.

@@ -19,27 +19,29 @@ class Leaps:
         assert rules.tolerance is not None
         self._moves, self._population, self._ledger, self._rng = rules.moves, population, ledger, rng
         self._leaper = Leaper(rules.scenario, rules.tolerance, int(rng.integers(2**63)), 0)
+        self._meddles = rules.meddles
 
     def advance(self, until: float) -> None:
         population, ledger, leaper = self._population, self._ledger, self._leaper
         self._check_counts()
         while population.time < until and not ledger.stopped:
             end, firings = leaper.leap()
-            population.check_room(leaper.state.sum() - sum(population.counts()))
-            self._apply(self._in_order(firings), end)
-            self._check_counts()
-            ledger.cost = leaper.cost
-            ledger.look()
+            numbers = firings.tolist()
+            if total := sum(numbers):
+                self._apply([self._moves[numbers.index(1)]] if total == 1 else self._in_order(firings), end)
+                if self._meddles:
+                    self._check_counts()
+                ledger.look()
+            population.time, ledger.cost = end, leaper.cost
 
     def _in_order(self, firings: Integers) -> list[Move]:
         """Shuffled, but with the exact event last: it may take away the source of the leap's infections."""
+        counts = self._population.counts()
+        self._population.check_room(self._leaper.state.sum() - sum(counts))
         numbers = np.repeat(np.arange(len(firings)), firings)
-        if len(numbers) > 1:
-            self._rng.shuffle(numbers)
-            counts = self._population.counts()
-            last = np.array([move.origin is not None and counts[move.origin] < _FEW for move in self._moves])
-            numbers = numbers[np.argsort(last[numbers], kind="stable")]
-        return [self._moves[number] for number in numbers.tolist()]
+        self._rng.shuffle(numbers)
+        last = np.array([move.origin is not None and counts[move.origin] < _FEW for move in self._moves])
+        return [self._moves[number] for number in numbers[np.argsort(last[numbers], kind="stable")].tolist()]
 
     def _apply(self, moves: list[Move], end: float) -> None:
         """Spread evenly over the leap. A move out of an empty compartment waits for somebody to enter it."""

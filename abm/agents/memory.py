@@ -15,7 +15,8 @@ from ode_reference.arrays import Floats
 from ode_reference.errors import InputError
 
 # Bytes, with room for the moment at which Mesa's tables double. tests/abm/agents holds them to measurement.
-AGENT, WEIGHT, TIMER, HISTORY, CHANGE = 700, 150, 650, 200, 400
+AGENT, LISTING, WEIGHT, TIMER, HISTORY, CHANGE = 260, 440, 150, 550, 100, 300
+_TABLE_ROW = 150  # a change, once its run is over: in the run's record, and in a table made from it
 _MOST_FORECAST_STEPS = 3000
 _CGROUP_LIMITS = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
 
@@ -53,7 +54,9 @@ class Room:
         most_agents: beyond this, a run that has outgrown the ODE is stopped.
     """
 
-    def __init__(self, scenario: Scenario, *, uneven: bool, timed: Sequence[Dwell], histories: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, *, listed: bool, uneven: bool, timed: Sequence[Dwell], histories: bool
+    ) -> None:
         self._scenario, self._free, model = scenario, free_memory(), scenario.model
         waiting = {model.transitions[each.transition].origin for each in timed}
         extra = [
@@ -61,13 +64,22 @@ class Room:
             for each in model.compartments
         ]
         # For each compartment, and last for each event so far.
-        self._bytes = np.append(np.add(extra, AGENT + (HISTORY + CHANGE) * histories), CHANGE * histories)
-        self.most_agents = int(self._free / AGENT)
+        each = AGENT + LISTING * listed + (HISTORY + CHANGE) * histories
+        self._bytes = np.append(np.add(extra, each), CHANGE * histories)
+        self.most_agents, self._changes = int(self._free / each), 0.0
         start = np.append(scenario.initial, 0.0)
         needed = self._checked(start, None)
         if not scenario.stop_when_extinct and scenario.stop_at_infected_humans is None:
             needed = max(needed, self._forecast(start))
         self.villages = max(1, int(self._free / max(needed, 1.0)))
+
+    def check_records(self, runs: int) -> None:
+        """Raises unless the histories of so many runs fit."""
+        if (needed := runs * self._changes * _TABLE_ROW) > self._free:
+            raise InputError(
+                f"the histories of {runs:,} runs would need about {_gigabytes(needed)} of memory, but "
+                f"{_gigabytes(self._free)} is free; ask for fewer runs, a smaller size or an earlier end"
+            )
 
     def outgrown(self, agents: float, time: float) -> InputError:
         return InputError(
@@ -77,6 +89,7 @@ class Room:
 
     def _checked(self, counts: Floats, time: float | None) -> float:
         needed, agents = float(counts @ self._bytes), counts[:-1].sum()
+        self._changes = self._scenario.initial.sum(dtype=float) + counts[-1]
         if needed <= self._free:
             return needed
         if time is not None and agents > self.most_agents:

@@ -3,17 +3,18 @@
 import functools
 import itertools
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import mesa
 import numpy as np
 
 import ode_reference
-from abm.agents.agents import Human, Mosquito
+from abm.agents.agents import Human, Individual, Mosquito
 from abm.agents.events import Events
 from abm.agents.ledger import Ledger
 from abm.agents.population import Population
+from abm.agents.roster import Roster
 from abm.agents.rules import Rules
 from abm.ensemble.execution import settle_seed
 from abm.hazards.cost import SharedCost
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from abm.agents.leaps import Leaps
 
 
-class Village(mesa.Model):
+class Village(Roster):
     """One stochastic run of a model, with an agent for each individual.
 
     Events happen in continuous time. A step goes on to the next output time, and collects the counts.
@@ -40,7 +41,7 @@ class Village(mesa.Model):
         human, mosquito: the classes of the agents.
         tolerance: if given, advance by leaps, as the engine "agents-tau" does.
         rng: the seed, under Mesa's name for it. `seed=` is the same.
-        values: parameters, initial amounts and constant controls, by name. They are set before `r0`.
+        kwargs: parameters, initial amounts and constant controls, by name. They are set before `r0`.
     """
 
     def __init__(
@@ -62,10 +63,11 @@ class Village(mesa.Model):
         keep_histories: bool = False,
         rng: int | None = None,
         run: int = 0,
-        **values: Any,
+        **kwargs: Any,
     ) -> None:
         # Were `seed` in the signature, Mesa 3.5's batch_run would overwrite the user's seeds with None.
-        seed = values.pop("seed", None)
+        seed = kwargs.pop("seed", None)
+        kwargs.pop("scenario", None)  # Mesa 3.5's SolaraViz passes an empty one of its own
         if seed is not None and rng is not None:
             raise InputError("seed and rng are two names for one thing; give only one")
         self.seed = settle_seed(rng if seed is None else seed)
@@ -74,7 +76,7 @@ class Village(mesa.Model):
         if isinstance(model, Rules):  # the engines share one among their runs
             self._rules = model
         else:
-            table, control = _adjusted(model, values, r0, control)
+            table, control = _adjusted(model, kwargs, r0, control)
             self._rules = Rules(
                 make_scenario(
                     table,
@@ -92,7 +94,8 @@ class Village(mesa.Model):
                 tolerance=tolerance,
                 keep_histories=keep_histories,
             )
-        self._ids, self._outputs = itertools.count(1), 1
+        self._outputs = 1
+        self._listed = self._rules.own_classes  # they may rely on anything that Mesa does
         self._population = Population(self)
         self._population.found()
         self._ledger = Ledger(self._rules.scenario, self._population)
@@ -152,6 +155,9 @@ class Village(mesa.Model):
             raise InputError("the histories were not kept; make the Village with keep_histories=True")
         record = record_of(self._population.journal, self.table, self._run)
         return Histories([record], self._rules.scenario, end=self.clock, seed=self.seed)
+
+    def _living(self) -> Iterable[Individual]:
+        return itertools.chain.from_iterable(group.members for group in self._population.groups)
 
     def _choose_method(self) -> "Events | Leaps":
         parts = self._rules, self._population, self._ledger, self.rng

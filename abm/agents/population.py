@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 _DRAWS_AT_ONCE = 256
 _LEAST_WEIGHT = 1e-100  # a gamma draw of a small shape can round to 0
-_unregister = mesa.Agent.remove
 
 
 def one_by_one(draw: Callable[[int], Floats]) -> Callable[[], float]:
@@ -71,11 +70,10 @@ class Population:
     def release(self) -> None:
         """Free a finished run's agents now. The garbage collector may wait until the next run is as large."""
         self.journal = None
-        self.timers.queue.clear()
+        self.timers.clear()
         for group in self.groups:
             for agent in group.members:
-                self.timers.cancel(agent)
-                _unregister(agent)
+                self._strike_off(agent)
             group.members.clear()
 
     def counts(self) -> list[int]:
@@ -121,7 +119,7 @@ class Population:
             if self._dwells:
                 self.timers.cancel(agent)
             if target is None or changes_population:  # a larva that turns mosquito is a new agent
-                _unregister(agent)
+                self._strike_off(agent)
                 leaver, agent = agent, None
             else:
                 self._enter(agent, self.groups[target])
@@ -163,9 +161,13 @@ class Population:
         if agent._group is not None:
             agent._group.remove(agent)
             self.timers.cancel(agent)
-            _unregister(agent)
+            self._strike_off(agent)
             if self.journal:
                 self.journal.note(agent, None)
+
+    def _strike_off(self, agent: Individual) -> None:
+        if self._village._listed:
+            mesa.Agent.remove(agent)
 
     def _enter(self, agent: Individual, group: Group) -> None:
         group.add(agent)
@@ -179,5 +181,5 @@ class Population:
 
     def _check_newcomer(self, agent: Individual, state: str) -> None:
         if state not in self._named:
-            _unregister(agent)
+            self._strike_off(agent)
             raise unknown("compartment", state, self._named)

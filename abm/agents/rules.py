@@ -49,10 +49,12 @@ class Rules:
         self.dwells: list[Dwell] = read_dwell(scenario, dwell)
         classes = {"human": _subclass(human, Human), "mosquito": _subclass(mosquito, Mosquito)}
         self.kinds = [classes.get(each.population, Individual) for each in model.compartments]
-        self.asks, self.tells, self.steps, self.has_own_init = (
+        self.own_classes = (human, mosquito) != (Human, Mosquito)
+        self.asks, self.tells, self.steps, own_init = (
             any(getattr(kind, hook) is not getattr(Individual, hook) for kind in self.kinds)
             for hook in ("allows", "on_transition", "step", "__init__")
         )
+        self.meddles = self.asks or self.tells or own_init  # a user's code runs at events
         self.infections = frozenset(each.name for each in model.infections)
         self.moves = [self._move(number) for number in range(len(model.transitions))]
         if self.biting_cv and not any(move.biting for move in self.moves):
@@ -62,7 +64,13 @@ class Rules:
             )
         if tolerance is not None:
             self._check_leaps()
-        self.room = Room(scenario, uneven=biting_cv is not None, timed=self.dwells, histories=keep_histories)
+        self.room = Room(
+            scenario,
+            listed=self.own_classes,
+            uneven=biting_cv is not None,
+            timed=self.dwells,
+            histories=keep_histories,
+        )
 
     @functools.cached_property
     def rates(self) -> Rates:

@@ -1,0 +1,1 @@
+"""What individual histories tell: line lists, transmission trees, offspring and generation intervals."""

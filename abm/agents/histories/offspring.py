@@ -1,0 +1,88 @@
+"""Human cases caused by a human case, allowing for what the end of the run cuts off.
+
+A plain mean would be too low, and plain intervals too short: late cases have had little time to cause others.
+So each link counts as one over the number of cases that were followed for at least its interval.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from abm.ensemble.statistics import Z_95, wilson_interval
+from ode_reference.arrays import Floats
+
+COVERED = 0.95  # of generation intervals: how long a case must be followed to count in the distribution
+
+
+class Estimate(NamedTuple):
+    value: float
+    se: float
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return max(self.value - Z_95 * self.se, 0.0), self.value + Z_95 * self.se
+
+
+class Offspring:
+    """Cases that were there at the start are no parents here, since when they were infected is unknown.
+
+    Attributes:
+        links: a row for each human case whose human source is a parent.
+        follow_up: the least time for which the cases of `cohort` were followed.
+    """
+
+    def __init__(self, cases: pd.DataFrame, end: float) -> None:
+        humans = cases[cases["population"] == "human"]
+        self.parents = humans[humans["route"].notna()]
+        self._followed = end - self.parents["infected"].to_numpy()
+        children = humans[humans["human_source"].isin(self.parents["case"])]
+        self._parent = self.parents["case"].searchsorted(children["human_source"].to_numpy(dtype=int))
+        self._interval = children["infected"].to_numpy() - self.parents["infected"].to_numpy()[self._parent]
+        self._weight = 1 / (len(self._followed) - np.searchsorted(np.sort(self._followed), self._interval))
+        self._order = np.argsort(self._interval)
+        self.links = children[["run", "case", "human_source", "infected"]].assign(
+            interval=self._interval, weight=self._weight / self._weight.sum()
+        )
+        self.follow_up = self._quantile(COVERED)
+        self.cohort = self.parents[self._followed >= self.follow_up]
+        # A case can cause more for as long as it is infected, or any mosquito that it infected is.
+        ongoing = cases[cases["ended"].isna()]
+        active = ongoing["case"].where(ongoing["population"] == "human", ongoing["human_source"])
+        self.unfinished = int(self.cohort["case"].isin(active.dropna()).sum())
+
+    @property
+    def mean(self) -> Estimate:
+        return self._total(np.ones(len(self._interval)))
+
+    def interval_mean(self, values: Floats) -> Estimate:
+        """The mean over generation intervals of `values`, which holds one for each link."""
+        if not len(values):
+            return Estimate(math.nan, math.nan)
+        mean = float(np.average(values, weights=self._weight))
+        spread = self._total(values - mean).se / self._weight.sum()
+        return Estimate(mean, spread if len(values) > 1 else math.nan)
+
+    def distribution(self) -> pd.DataFrame:
+        counts = np.bincount(self.cohort["human_offspring"].to_numpy(dtype=int))
+        low, high = wilson_interval(counts, counts.sum())
+        shares = {"share": counts / counts.sum(), "low": low, "high": high}
+        return pd.DataFrame({"offspring": np.arange(len(counts)), "cases": counts} | shares)
+
+    def _quantile(self, share: float) -> float:
+        if not len(self._interval):
+            return 0.0
+        reached = np.cumsum(self._weight[self._order])
+        return float(self._interval[self._order][np.searchsorted(reached, share * reached[-1])])
+
+    def _total(self, values: Floats) -> Estimate:
+        """The sum of `values` over a case's links, on average. Its error comes from each case's influence."""
+        cases = len(self._followed)
+        if not cases:
+            return Estimate(math.nan, math.nan)
+        own = np.bincount(self._parent, values * self._weight, minlength=cases)
+        due = np.insert(np.cumsum((values * self._weight**2)[self._order]), 0, 0.0)
+        influence = own - due[np.searchsorted(self._interval[self._order], self._followed, side="right")]
+        error = math.sqrt(influence @ influence * cases / (cases - 1)) if cases > 1 else math.nan
+        return Estimate(float(own.sum()), error)

@@ -1,0 +1,116 @@
+"""The histories of one or more runs."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from abm.agents.histories import tables
+from abm.agents.histories.offspring import Estimate, Offspring
+from abm.ensemble.statistics import standard_error, wilson_interval
+from abm.scenario import Scenario
+from ode_reference.arrays import Floats
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from matplotlib.figure import Figure
+
+
+class Histories:
+    """What happened to every agent. A case is one infection of one agent, human or mosquito.
+
+    Attributes:
+        model, size, seed: what was run.
+        start, end: the times that the histories cover.
+    """
+
+    def __init__(
+        self, records: Sequence[tables.Record], scenario: Scenario, *, end: float, seed: int
+    ) -> None:
+        self._records = records
+        self.model, self.size, self.seed = scenario.model, scenario.size, seed
+        self.start, self.end = float(scenario.times[0]), end
+
+    def __len__(self) -> int:
+        return len(self._records)
+
+    def __repr__(self) -> str:
+        return f"<Histories of {self._title}: {len(self._cases):,} cases>"
+
+    def changes(self) -> pd.DataFrame:
+        """A row for each birth, change of state and death, and for each agent placed at the start."""
+        return tables.changes_table(self._records, self.model)
+
+    def line_list(self) -> pd.DataFrame:
+        """A row for each case: its agent, times, source, outcome and offspring."""
+        return self._cases.copy()
+
+    def tree(self, *, humans_only: bool = False) -> "nx.DiGraph":
+        """Who infected whom, with a tree for each case that has no source.
+
+        Nodes are cases' numbers, and hold the line list's values. `humans_only` steps over the mosquitoes.
+        """
+        import networkx as nx
+
+        cases = self._cases[self._cases["population"] == "human"] if humans_only else self._cases
+        graph, parent = nx.DiGraph(), "human_source" if humans_only else "source"
+        for row in cases.to_dict("records"):
+            graph.add_node(row["case"], **{name: value for name, value in row.items() if pd.notna(value)})
+        graph.add_edges_from(cases[[parent, "case"]].dropna().astype(int).to_numpy().tolist())
+        return graph
+
+    def offspring(self) -> pd.DataFrame:
+        """The share of human cases that caused 0, 1, 2... human cases, with 95% intervals.
+
+        It counts the cases that were followed for long enough to cover 95% of generation intervals.
+        """
+        return self._offspring.distribution()
+
+    def generation_intervals(self) -> pd.DataFrame:
+        """A row for each human case with a human source: the time between the two infections.
+
+        Use `weight` in means and histograms. It makes up for the long intervals that the run's end cuts off.
+        """
+        return self._offspring.links.reset_index(drop=True)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each headline figure, with its standard error and 95% interval."""
+        offspring, counts = self._offspring, self._new_cases()
+        intervals = offspring.links["interval"].to_numpy()
+        estimates = {
+            "new human cases per run": Estimate(counts.mean(), standard_error(counts)),
+            "human cases caused by a human case": offspring.mean,
+            "mean generation interval": offspring.interval_mean(intervals),
+        }
+        rows = [(name, *each, *each.interval) for name, each in estimates.items()]
+        early = len(offspring.cohort)
+        share = offspring.unfinished / early if early else math.nan
+        error = math.sqrt(share * (1 - share) / max(early, 1))
+        rows.append(
+            ("share of early cases unfinished", share, error, *wilson_interval(offspring.unfinished, early))
+        )
+        return pd.DataFrame(rows, columns=["quantity", "estimate", "se", "low", "high"])
+
+    def plot(self) -> "Figure":
+        """New human cases over time, the largest tree, the offspring and the generation intervals."""
+        from abm.agents.histories.plots import plot_histories
+
+        return plot_histories(self)
+
+    @property
+    def _title(self) -> str:
+        return f"{len(self):,} run{'s' * (len(self) > 1)} of {self.model.name} at size {self.size:g}"
+
+    @functools.cached_property
+    def _cases(self) -> pd.DataFrame:
+        return tables.line_list(self._records, self.model)
+
+    @functools.cached_property
+    def _offspring(self) -> Offspring:
+        return Offspring(self._cases, self.end)
+
+    def _new_cases(self) -> Floats:
+        counts = self._offspring.parents["run"].value_counts()
+        return counts.reindex([each.run for each in self._records], fill_value=0).to_numpy(dtype=float)

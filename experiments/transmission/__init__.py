@@ -1,0 +1,1 @@
+"""Who infects whom: runs of the agents that keep their histories."""

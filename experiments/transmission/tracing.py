@@ -1,0 +1,108 @@
+"""The histories of many runs, from the model's own start or from an introduction."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from abm.agents.histories.result import Histories
+from abm.agents.histories.tables import Record, record_of
+from abm.agents.model import Village
+from abm.agents.rules import Rules
+from abm.engine import make_engine
+from abm.ensemble.execution import current_settings, settle_seed
+from abm.ensemble.simulation import available_cores
+from abm.ensemble.workers import _follow_the_parent
+from abm.scenario import Scenario, make_scenario
+from experiments.outbreaks import introduction
+from ode_reference import InputError, Model, Schedule
+from ode_reference.analysis.environment import Environment
+from ode_reference.errors import whole
+
+_CHUNKS_PER_WORKER = 8
+
+
+def histories(
+    model: Model,
+    *,
+    introduce: Mapping[str, int] | None = None,
+    schedule: Schedule | None = None,
+    control: Mapping[str, float] | None = None,
+    size: float | None = None,
+    until: float | None = None,
+    points: int | None = None,
+    start: float = 0.0,
+    runs: int = 1,
+    first_run: int = 0,
+    seed: int | None = None,
+    workers: int | None = None,
+    engine: str = "agents",
+    **options: Any,
+) -> Histories:
+    """Runs of the agents, with everything that happened to each. They are the runs of `abm.simulate`.
+
+    With `introduce`, such as {"Ih": 5}, runs start from the disease-free state with so many infected.
+    `engine` is "agents" or "agents-tau", and `options` go to it.
+    """
+    if engine not in ("agents", "agents-tau"):
+        raise InputError(f"only the engines agents and agents-tau have individuals; {engine!r} has none")
+    runs, first_run = whole("runs", runs, 1), whole("first_run", first_run, 0, 2**62)
+    workers = available_cores() if workers is None else whole("workers", workers, 1, 1024)
+    scenario = make_scenario(
+        model, schedule=schedule, control=control, size=size, until=until, points=points, start=start
+    )
+    if introduce is not None:
+        scenario = _introduced(scenario, introduce)
+    tolerance = make_engine(engine, scenario, options).rules.tolerance  # type: ignore[attr-defined]
+    make_rules = functools.partial(Rules, scenario, keep_histories=True, **options | {"tolerance": tolerance})
+    rules, seed = make_rules(), settle_seed(seed)
+    rules.room.check_records(runs)
+    numbers, workers = range(first_run, first_run + runs), min(workers, runs, rules.room.villages)
+    arriving = _records(rules, seed, numbers) if workers == 1 else _spread(make_rules, seed, numbers, workers)
+    progress, records = current_settings().progress or (lambda done, runs: None), []
+    progress(0, runs)
+    for record in arriving:
+        records.append(record)
+        progress(len(records), runs)
+    return Histories(records, scenario, end=float(scenario.times[-1]), seed=seed)
+
+
+def _introduced(scenario: Scenario, introduce: Mapping[str, int]) -> Scenario:
+    model, size = scenario.model, scenario.size
+    introduce = introduction.checked_introduction(model, introduce)
+    state = Environment(model, scenario.controls).states(np.array(scenario.times[:1]))[:, 0]
+    counts = introduction.whole_counts(model, state, size)
+    return dataclasses.replace(scenario, initial=introduction.introduced(model, counts, introduce, size))
+
+
+def _records(rules: Rules, seed: int, numbers: range) -> Iterator[Record]:
+    for number in numbers:
+        village = Village(rules, rng=seed, run=number)
+        village.run_model()
+        assert village._population.journal is not None
+        record = record_of(village._population.journal, village.table, number)
+        village._population.release()
+        yield record
+
+
+def _chunk(make_rules: "functools.partial[Rules]", seed: int, numbers: range) -> list[Record]:
+    return list(_records(make_rules(), seed, numbers))
+
+
+def _spread(
+    make_rules: "functools.partial[Rules]", seed: int, numbers: range, workers: int
+) -> Iterator[Record]:
+    import loky
+
+    length = -(-len(numbers) // (workers * _CHUNKS_PER_WORKER))
+    chunks = [numbers[first : first + length] for first in range(0, len(numbers), length)]
+    pool = loky.get_reusable_executor(workers, initializer=_follow_the_parent, initargs=(os.getpid(),))
+    try:
+        for future in [pool.submit(_chunk, make_rules, seed, chunk) for chunk in chunks]:
+            yield from future.result()
+    except BaseException:
+        pool.shutdown(kill_workers=True)
+        raise
