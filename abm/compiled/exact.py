@@ -4,7 +4,7 @@ import numpy as np
 
 from abm.compiled.course import Fault, fastest_total_rate, make_course, plain
 from abm.compiled.direct import run_lanes
-from abm.compiled.lane_rates import lane_rates
+from abm.compiled.lane_rates import Groups, lane_rates
 from abm.compiled.lanes import LANES, jump_table
 from abm.compiled.workspace import Method, make_workspace
 from abm.engine import NEGATIVE_RATE_TOLERANCE, Batch
@@ -27,16 +27,16 @@ class ExactEngine:
             raise InputError(f"pool must be True or False, not {pool!r}")
         self._scenario, compartments = scenario, scenario.model.compartments
         uninfected = [i for i, each in enumerate(compartments) if not each.infected]
-        code = lane_rates(
-            scenario.model.equations,
+        groups = Groups(
             tuple(scenario.infected.tolist()),
             tuple(scenario.infected_humans.tolist()),
             tuple(sorted(uninfected, key=lambda i: compartments[i].population == "human")),
         )
+        code = lane_rates(scenario.model.equations, groups)
         self._bounds, self._cells = code.bounds, make_cells(scenario, code.bounds)
         self._course = make_course(scenario, self._cells.edges)
         self._method = Method(
-            lane_rates=code.address,
+            lane_rates=code.address(self._cells),
             true_rates=code.true_rates,
             mixed_cost=code.mixed_cost,
             constants=plain(self._cells.constants),

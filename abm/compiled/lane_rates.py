@@ -1,6 +1,7 @@
 """The one part of the exact engine that is written anew for each model: its rates, across the lanes."""
 
 import functools
+import itertools
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import sympy
 from abm.compiled.lanes import LANES
 from abm.compiled.pool_detection import BIRTH, DEATH, EXIT, UNRELATED, Pool, find_pool
 from abm.hazards.bounds import RateBounds
+from abm.hazards.cells import Cells
 from abm.hazards.coefficients import Coefficients
 from abm.hazards.cost import cost_parts
 from abm.hazards.intervals import IntervalWriter, Range
@@ -33,94 +35,120 @@ _CERTAIN = {
     DEATH: "{floor} * {safe} * shown",
     EXIT: "{floor} * {safe}",
 }
+_BLOCK = 4  # transitions whose rates are summed in one chain; longer chains keep the processor waiting
 
 
-class LaneRates(NamedTuple):
+class Groups(NamedTuple):
+    """Positions of compartments."""
+
+    infected: tuple[int, ...]
+    infected_humans: tuple[int, ...]
+    pools: tuple[int, ...]  # those that may be the pool, best first
+
+
+class LaneRates:
     """A doubtful transition varies in time or touches the pool. Its floor is a lower bound on its rate."""
 
-    address: int  # of the function above, which also picks each lane's outcome
-    bounds: RateBounds
-    pool: int  # its compartment, or -1
-    doubtful: list[int]
-    roles: list[int]  # of the doubtful transitions
-    true_rates: int  # the address of their rates at any one time, per member where the floors are; or 0
-    mixed_cost: int  # an address, or 0
+    def __init__(self, equations: Equations, groups: Groups) -> None:
+        self._equations, self._groups = equations, groups
+        no_pool = Pool(-1, (UNRELATED,) * len(equations.rates), equations.rates)
+        self._pool = pool = find_pool(equations, groups.pools) or no_pool
+        self._coefficients, cost = Coefficients(equations), cost_parts(equations)
+        self._rates = [self._coefficients.extract(rate) for rate in pool.rates]
+        self._steady_cost = self._coefficients.extract(cost.steady)
+        self.bounds = RateBounds(self._coefficients)
+        varying = [
+            not rate.free_symbols.isdisjoint(self._coefficients.varying.values()) for rate in self._rates
+        ]
+        self.pool = pool.compartment
+        self.doubtful = [j for j, role in enumerate(pool.roles) if varying[j] or role != UNRELATED]
+        self.roles = [pool.roles[j] for j in self.doubtful]
+        # Addresses, or 0. The doubtful rates at any one time are per member where the floors are.
+        doubtful_rates = [pool.rates[j] for j in self.doubtful]
+        self.true_rates = native_function(doubtful_rates, equations.slots) if any(varying) else 0
+        self.mixed_cost = native_function([cost.mixed], equations.slots) if cost.mixed != 0 else 0
+        self._addresses: dict[bool, int] = {}
+
+    def address(self, cells: Cells) -> int:
+        """Of the function above. Where no coefficient is negative, most rates need no test of their sign."""
+        signed = not ((cells.constants >= 0).all() and (cells.low >= 0).all())
+        if signed not in self._addresses:
+            module = generated_module(_source(self._coefficients, self._lines(signed)), Path(__file__).parent)
+            self._addresses[signed] = module.function.address
+        return self._addresses[signed]
+
+    def _lines(self, signed: bool) -> list[str]:
+        writer = self._coefficients.writer("y{}", "c{}", "low{}", "high{}")
+        certain, slacks, safe = [], [], f"y{self.pool}"
+        signs = [f"y{i}" for i in _may_go_negative(self._equations)]  # all that must not be negative
+        for j, (rate, role) in enumerate(zip(self._rates, self._pool.roles, strict=True)):
+            trusted = not signed and _keeps_sign(rate)
+            floor, high = _floor_and_ceiling(writer, rate, trusted)
+            if j in self.doubtful:
+                writer.lines.append(f"floors[{self.doubtful.index(j) * LANES} + lane] = {floor}")
+            if role == EXIT:
+                slacks.append(writer.assign(f"{floor} * unsure"))
+            certain.append(writer.assign(_CERTAIN[role].format(floor=floor, safe=safe)))
+            members = f" * ({safe} + unsure)" if role in (DEATH, EXIT) else ""
+            if floor != high:
+                slacks.append(writer.assign(f"({high} - {floor}){members}"))
+            if not trusted:
+                signs.append(writer.assign(high + members))
+        _write_choice(writer, certain, _fold(writer, "{} + {}", slacks))
+        writer.lines.append(f"lanes.lowest[lane] = {_fold(writer, '{0} if {0} < {1} else {1}', signs)}")
+        writer.lines.append(f"lanes.cost_rate[lane] = {writer.bound(self._steady_cost).low}")
+        for name in ("infected", "infected_humans"):
+            members = _fold(writer, "{} + {}", [f"x{i}" for i in getattr(self._groups, name)])
+            writer.lines.append(f"lanes.{name}[lane] = {members}")
+        return writer.lines
 
 
-@functools.lru_cache(maxsize=32)
-def lane_rates(
-    equations: Equations, infected: tuple[int, ...], infected_humans: tuple[int, ...], pools: tuple[int, ...]
-) -> LaneRates:
-    """`pools` are the compartments that may be the pool, best first."""
-    pool = find_pool(equations, pools) or Pool(-1, (UNRELATED,) * len(equations.rates), equations.rates)
-    coefficients, cost = Coefficients(equations), cost_parts(equations)
-    rates = [coefficients.extract(rate) for rate in pool.rates]
-    steady_cost = coefficients.extract(cost.steady)
-    bounds = RateBounds(coefficients)
-    varying = [not rate.free_symbols.isdisjoint(coefficients.varying.values()) for rate in rates]
-    doubtful = [j for j, role in enumerate(pool.roles) if varying[j] or role != UNRELATED]
-
-    writer = coefficients.writer("y{}", "c{}", "low{}", "high{}")
-    _write_choice(writer, rates, pool, doubtful, len(equations.states))
-    writer.lines.append(f"lanes.cost_rate[lane] = {writer.bound(steady_cost).low}")
-    for name, members in (("infected", infected), ("infected_humans", infected_humans)):
-        writer.lines.append(f"lanes.{name}[lane] = {_fold(writer, '{} + {}', [f'x{i}' for i in members])}")
-    module = generated_module(_source(coefficients, writer.lines), Path(__file__).parent)
-    return LaneRates(
-        address=module.function.address,
-        bounds=bounds,
-        pool=pool.compartment,
-        doubtful=doubtful,
-        roles=[pool.roles[j] for j in doubtful],
-        true_rates=native_function([pool.rates[j] for j in doubtful], equations.slots) if any(varying) else 0,
-        mixed_cost=native_function([cost.mixed], equations.slots) if cost.mixed != 0 else 0,
-    )
+lane_rates = functools.lru_cache(maxsize=32)(LaneRates)
 
 
-def _write_choice(
-    writer: IntervalWriter, rates: list[sympy.Expr], pool: Pool, doubtful: list[int], compartments: int
-) -> None:
-    certain, slacks = [], []
-    signs = [f"y{i}" for i in range(compartments)]  # all that must not be negative
-    for j, (rate, role) in enumerate(zip(rates, pool.roles, strict=True)):
-        floor, high = _floor_and_ceiling(writer, rate)
-        if j in doubtful:
-            writer.lines.append(f"floors[{doubtful.index(j) * LANES} + lane] = {floor}")
-        if role == EXIT:
-            slacks.append(writer.assign(f"{floor} * unsure"))
-        certain.append(writer.assign(_CERTAIN[role].format(floor=floor, safe=f"y{pool.compartment}")))
-        members = f" * (y{pool.compartment} + unsure)" if role in (DEATH, EXIT) else ""
-        if floor != high:
-            slacks.append(writer.assign(f"({high} - {floor}){members}"))
-        signs.append(writer.assign(high + members))
-    sums, slack = _running_sums(writer, certain), _fold(writer, "{} + {}", slacks)
-    total = writer.assign(f"{sums[-1]} + {slack}")
-    writer.lines.append(f"target = lanes.pick[lane] * {total}")
-    passed = [writer.assign(f"1 if {each} <= target else 0") for each in sums]
-    writer.lines.append(f"lanes.outcome[lane] = {_fold(writer, '{} + {}', passed)}")
-    writer.lines.append(f"lanes.lowest[lane] = {_fold(writer, '{0} if {0} < {1} else {1}', signs)}")
-    writer.lines.append(f"lanes.total[lane], lanes.slack[lane] = {total}, {slack}")
+def _may_go_negative(equations: Equations) -> list[int]:
+    """A compartment cannot, if it loses one at a time, at rates that have its count as a factor."""
+    return [
+        i
+        for i, (count, jumps) in enumerate(zip(equations.states, equations.stoichiometry.T, strict=True))
+        if any(
+            jump < -1 or (jump == -1 and count not in sympy.Mul.make_args(rate))
+            for rate, jump in zip(equations.rates, jumps, strict=True)
+        )
+    ]
 
 
-def _floor_and_ceiling(writer: IntervalWriter, rate: sympy.Expr) -> Range:
-    """Each comparison is one instruction, and ordered so that a NaN reaches the floor or the ceiling."""
+def _keeps_sign(rate: sympy.Expr) -> bool:
+    """Whether it is plainly not negative while none of its symbols is."""
+    if rate.is_Add or rate.is_Mul:
+        return all(map(_keeps_sign, rate.args))
+    return _keeps_sign(rate.base) if rate.is_Pow else bool(rate.is_Symbol or (rate.is_Number and rate >= 0))
+
+
+def _floor_and_ceiling(writer: IntervalWriter, rate: sympy.Expr, trusted: bool) -> Range:
     known, varying = rate.as_independent(*writer.ranges, as_Add=False)
-    if varying in writer.ranges:  # by far the most usual form
-        factor = writer.bound(known).low
-        a, b = (writer.assign(f"{factor} * {end}") for end in writer.ranges[varying])
-        low, high = writer.assign(f"{a} if {a} < {b} else {b}"), writer.assign(f"{b} if {b} > {a} else {a}")
-    else:
-        low, high = writer.bound(rate)
+    if trusted and varying in writer.ranges:  # by far the most usual form
+        return Range(*(writer.assign(f"{writer.bound(known).low} * {end}") for end in writer.ranges[varying]))
+    low, high = writer.bound(rate)
     return Range(low if low == high else writer.assign(f"0.0 if {low} < 0.0 else {low}"), high)
 
 
-def _running_sums(writer: IntervalWriter, values: list[str]) -> list[str]:
-    """By halves, since one long chain of additions would keep the processor waiting."""
-    if len(values) < 2:
-        return values
-    half = len(values) // 2
-    left, right = _running_sums(writer, values[:half]), _running_sums(writer, values[half:])
-    return left + [writer.assign(f"{left[-1]} + {each}") for each in right]
+def _write_choice(writer: IntervalWriter, certain: list[str], slack: str) -> None:
+    """The outcome is the number of running sums that a uniform share of the total passes.
+
+    A rate of 0 is never chosen. If rounding carries a choice into a slack of 0, nothing happens there.
+    """
+    blocks = [
+        list(itertools.accumulate(certain[first : first + _BLOCK], lambda a, b: writer.assign(f"{a} + {b}")))
+        for first in range(0, len(certain), _BLOCK)
+    ]
+    total = _fold(writer, "{} + {}", [*(sums[-1] for sums in blocks), slack])
+    left, passed = writer.assign(f"lanes.pick[lane] * {total}"), []
+    for sums in blocks:
+        passed += [writer.assign(f"1 if {each} <= {left} else 0") for each in sums]
+        left = writer.assign(f"{left} - {sums[-1]}")
+    writer.lines.append(f"lanes.outcome[lane] = {_fold(writer, '{} + {}', passed)}")
+    writer.lines.append(f"lanes.total[lane], lanes.slack[lane] = {total}, {slack}")
 
 
 def _fold(writer: IntervalWriter, pair: str, values: list[str]) -> str:

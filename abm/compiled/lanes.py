@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.compiled.streams import exponential, unit, xoshiro
+from abm.compiled.streams import minus_log, unit, xoshiro
 from ode_reference.arrays import Floats, Integers
 from ode_reference.native.cache import inlined, routine
 
@@ -55,8 +55,9 @@ def draw(lanes: Lanes, width: int) -> None:
     for lane in range(width):
         first, a, b, c, d = xoshiro(lanes.a[lane], lanes.b[lane], lanes.c[lane], lanes.d[lane])
         second, lanes.a[lane], lanes.b[lane], lanes.c[lane], lanes.d[lane] = xoshiro(a, b, c, d)
-        lanes.wait[lane] = exponential(first)
-        lanes.pick[lane] = unit(second)
+        lanes.wait[lane], lanes.pick[lane] = 1.0 - unit(first), unit(second)
+    for lane in range(width):  # apart, so that the processor can overlap several logarithms
+        lanes.wait[lane] = minus_log(lanes.wait[lane])
 
 
 @routine
