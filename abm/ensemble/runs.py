@@ -27,6 +27,7 @@ class Runs:
     """
 
     def __init__(self, tally: Tally, *, engine: str, seed: int, first_run: int) -> None:
+        tally.close()
         self._tally, self._first_run = tally, first_run
         self._scenario = tally.scenario
         self.model, self.size, self.time = tally.scenario.model, tally.scenario.size, tally.scenario.times

@@ -4,7 +4,7 @@ import numpy as np
 
 from abm.engine import Batch
 from abm.ensemble import streaming
-from abm.ensemble.streaming import LEAST, ORIGIN, SQUARES, SUM
+from abm.ensemble.streaming import FIRST_BIN, LEAST, MOST, ORIGIN, SHIFT, SQUARES, SUM
 from abm.hazards.cost import SharedCost
 from abm.scenario import Scenario
 from ode_reference import limits
@@ -76,6 +76,15 @@ class Tally:
                 arrays[name] = arrays[name].astype(np.int64)
             arrays[name][self.done : self.done + runs] = per_run[name]
         self.done += runs
+
+    def close(self) -> None:
+        """No more runs will come, so fold the histograms' rings to the width that is in use."""
+        scales, rings = self.arrays["scales"], self.arrays["histograms"]
+        width = 1 << int(((scales[:, MOST] >> scales[:, SHIFT]) - scales[:, FIRST_BIN]).max()).bit_length()
+        if width < rings.shape[1]:
+            parts, rows = rings.reshape(len(rings), -1, width), np.arange(len(rings))
+            first, second = ((scales[:, FIRST_BIN] // width + k) % parts.shape[1] for k in (0, 1))
+            self.arrays["histograms"] = parts[rows, first] + parts[rows, second]
 
     def mean(self, name: str) -> Floats:
         """[output time, column] of "count_moments" or "event_moments"."""

@@ -46,6 +46,8 @@ def test_a_tally_is_right_however_its_runs_are_split(counts, cuts, share):
     for name, array in whole.arrays.items():
         np.testing.assert_array_equal(split.arrays[name], array, name)
     np.testing.assert_array_equal(whole.arrays["final"][:, 2], counts)
+    split.close()
+    np.testing.assert_array_equal(split.quantile(share), whole.quantile(share))
 
 
 def test_summaries_match_the_paths():
