@@ -1,4 +1,4 @@
-"""Incremental cost-effectiveness: what each further infection averted costs."""
+"""Incremental cost-effectiveness: the price of each further case averted, be it an infection or a death."""
 
 import itertools
 from collections.abc import Sequence
@@ -14,15 +14,15 @@ EFFICIENT, DOMINATED, EXTENDED = "efficient", "dominated", "extended dominance"
 _REDRAWS = 2000
 
 
-def frontier(costs: Sequence[float], infections: Sequence[float]) -> list[int]:
+def frontier(costs: Sequence[float], cases: Sequence[float]) -> list[int]:
     """The efficient strategies, cheapest first: the falling part of the lower convex hull."""
     hull: list[int] = []
 
     def price(dearer: int, cheaper: int) -> float:
-        return (costs[dearer] - costs[cheaper]) / (infections[cheaper] - infections[dearer])
+        return (costs[dearer] - costs[cheaper]) / (cases[cheaper] - cases[dearer])
 
-    for each in sorted(range(len(costs)), key=lambda each: (costs[each], infections[each])):
-        if hull and infections[each] >= infections[hull[-1]]:
+    for each in sorted(range(len(costs)), key=lambda each: (costs[each], cases[each])):
+        if hull and cases[each] >= cases[hull[-1]]:
             continue
         while len(hull) > 1 and price(hull[-1], hull[-2]) > price(each, hull[-1]):
             hull.pop()
@@ -30,15 +30,15 @@ def frontier(costs: Sequence[float], infections: Sequence[float]) -> list[int]:
     return hull
 
 
-def statuses(costs: Sequence[float], infections: Sequence[float]) -> list[str]:
-    """A strategy is dominated if another costs no more and leaves no more infections."""
-    efficient, points = frontier(costs, infections), list(zip(costs, infections, strict=True))
+def statuses(costs: Sequence[float], cases: Sequence[float]) -> list[str]:
+    """A strategy is dominated if another costs no more and leaves no more cases."""
+    efficient, points = frontier(costs, cases), list(zip(costs, cases, strict=True))
 
     def status(each: int) -> str:
         if each in efficient:
             return EFFICIENT
         others = points[:each] + points[each + 1 :]
-        beaten = any(cost <= costs[each] and left <= infections[each] for cost, left in others)
+        beaten = any(cost <= costs[each] and left <= cases[each] for cost, left in others)
         return DOMINATED if beaten else EXTENDED
 
     return [status(each) for each in range(len(points))]
@@ -47,14 +47,14 @@ def statuses(costs: Sequence[float], infections: Sequence[float]) -> list[str]:
 def effectiveness_table(
     names: Sequence[str], samples: Floats, ode: Floats, size: float, seed: int
 ) -> pd.DataFrame:
-    """From `samples` [strategy, control cost or infections, run], and `ode` without the last axis.
+    """From `samples` [strategy, control cost or cases, run], and `ode` without the last axis.
 
-    A cost is for the model's own population, and infections are counted in one `size` times as large,
+    A cost is for the model's own population, and cases are counted in one `size` times as large,
     so the ratios are multiplied by `size`.
     """
     count = samples.shape[2]
     means, covariances = samples.mean(axis=2), [np.cov(sample) / count for sample in samples]
-    increments = np.array([size, -1])  # more cost, fewer infections
+    increments = np.array([size, -1])  # more cost, fewer cases
     against, ratios, ode_ratios = {}, {}, {}
     for cheaper, dearer in itertools.pairwise(frontier(*means.T.tolist())):
         covariance = (covariances[cheaper] + covariances[dearer]) * np.outer(increments, increments)
@@ -69,8 +69,8 @@ def effectiveness_table(
             "strategy": name,
             "control_cost": means[each, 0],
             "control_cost_se": standard_error(samples[each, 0] - samples[each, 0, 0]),
-            "infections": means[each, 1],
-            "infections_se": standard_error(samples[each, 1]),
+            "cases": means[each, 1],
+            "cases_se": standard_error(samples[each, 1]),
             "status": status[each],
             "efficient_share": shares[each],
             "against": against.get(each, ""),
@@ -91,6 +91,6 @@ def _efficient_shares(means: Floats, covariances: Sequence[Floats], seed: int) -
         for mean, covariance in zip(means, covariances, strict=True)
     ]
     times = np.zeros(len(means))
-    for costs, infections in np.moveaxis(redrawn, 0, -1).tolist():
-        times[frontier(costs, infections)] += 1
+    for costs, cases in np.moveaxis(redrawn, 0, -1).tolist():
+        times[frontier(costs, cases)] += 1
     return times / _REDRAWS

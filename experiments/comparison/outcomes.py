@@ -40,6 +40,11 @@ def death_weights(model: Model) -> dict[str, int]:
     return {name: loss for name, loss in losses.items() if loss}
 
 
+def effects(model: Model) -> list[str]:
+    """What a control can avert in this model."""
+    return ["infections"] * bool(infection_weights(model)) + ["deaths"] * bool(death_weights(model))
+
+
 def run_outcomes(runs: Runs) -> dict[str, Floats]:
     """Each run's cost, infections, deaths and people infected at the end; NaN for what the model lacks."""
     return _outcomes(runs.model, runs.cost, runs.events, runs.final)

@@ -1,9 +1,11 @@
 """Figures of a comparison."""
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from abm import Runs
 from abm.ensemble.plots import draw_fan
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
     from experiments.comparison.strategies import Comparison, Strategy
 
+_MARKERS = "osD^vPX<>"  # one more than the colours, so that no pair repeats
 _WIDE_RANGE = 4  # values that span more than this factor get a log scale
 
 
@@ -31,14 +34,17 @@ def plot_costs(result: "Comparison") -> "Figure":
         title=_title(result, "what the runs cost"),
     )
     costs, places = axes[0], np.arange(len(table))
+    log = 0 < _WIDE_RANGE * min(each.runs.cost.min() for each in strategies) < table["mean_cost"].max()
     for place, each in zip(places, strategies, strict=True):
-        heights, edges = np.histogram(each.runs.cost, bins=min(40, math.isqrt(len(each.runs)) + 1))
+        least, most = each.runs.cost.min(), each.runs.cost.max()
+        edges = (np.geomspace if log else np.linspace)(least, most, min(40, math.isqrt(len(each.runs)) + 2))
+        heights, edges = np.histogram(each.runs.cost, np.sort(edges))
         tops = place - 0.75 * heights / heights.max()
         costs.stairs(tops, edges, baseline=place, fill=True, color=COLOURS[5], alpha=0.7, label="runs")
     error = Z_95 * table["cost_se"]
     costs.errorbar(table["mean_cost"], places, xerr=error, fmt="o", ms=4, label="mean, 95% interval")
     costs.plot(table["ode_cost"], places, "|", color="black", ms=13, mew=1.5, zorder=3, label="ODE")
-    if 0 < _WIDE_RANGE * min(each.runs.cost.min() for each in strategies) < table["mean_cost"].max():
+    if log:
         _log_scale(costs)
     costs.set_xlabel("cost of disease and control")
     for panel in axes[1:]:
@@ -103,34 +109,28 @@ def draw_course(panel: "Axes", runs: Runs, ode: Solution) -> None:
     panel.set(xlabel=time_label(model.time_unit), ylabel=label, ylim=(0, None))
 
 
-def plot_frontier(result: "Comparison") -> "Figure":
-    table = result.cost_effectiveness()
-    figure, [panel] = panels(width=7.5, height=4.8, title=_title(result, "cost-effectiveness"))
-    efficient = table["status"] == EFFICIENT
-    for rows, style, colour, label in (
-        (table[efficient], "o-", COLOURS[0], "efficient"),
-        (table[~efficient], "s", COLOURS[1], "dominated"),
-    ):
-        errors = Z_95 * rows["infections_se"], Z_95 * rows["control_cost_se"]
-        if len(rows):
+def plot_frontiers(result: "Comparison", tables: Mapping[str, pd.DataFrame]) -> "Figure":
+    """From the cost-effectiveness table of each effect."""
+    title = _title(result, "cost-effectiveness")
+    figure, axes = panels(len(tables), width=5 if len(tables) > 1 else 7.5, height=4.8, title=title)
+    for panel, (effect, table) in zip(axes, tables.items(), strict=True):
+        efficient = table["status"] == EFFICIENT
+        line = table["control_cost"][efficient], table[effect][efficient]
+        panel.plot(*line, color=COLOURS[-1], label="the frontier; others are dominated")
+        for number, row in enumerate(table.to_dict("records")):
             panel.errorbar(
-                rows["control_cost"], rows["infections"], *errors, fmt=style, ms=4, color=colour, label=label
+                row["control_cost"],
+                row[effect],
+                yerr=Z_95 * row[f"{effect}_se"],
+                xerr=Z_95 * row["control_cost_se"] or None,
+                fmt=_MARKERS[number % len(_MARKERS)],
+                color=COLOURS[number % len(COLOURS)],
+                markerfacecolor="none",
+                label=literal(row["strategy"]),
             )
-    _name_points(panel, list(table["strategy"]), table[["control_cost", "infections"]].to_numpy())
-    panel.set(xlabel="control cost", ylabel="human infections (mean, 95% interval)")
-    panel.margins(0.12)
+        panel.set(xlabel="control cost", ylabel=f"human {effect} (mean, 95% interval)")
     shared_legend(figure)
     return figure
-
-
-def _name_points(panel: "Axes", names: list[str], points: np.ndarray) -> None:
-    """Points too close for a label each share one."""
-    scaled, left = points / np.maximum(np.ptp(points, axis=0), 1e-300), list(range(len(names)))
-    while left:
-        near = [each for each in left if (np.abs(scaled[each] - scaled[left[0]]) < (0.13, 0.05)).all()]
-        text = "\n".join(literal(names[each]) for each in near)
-        panel.annotate(text, tuple(points[near[0]]), (4, 4), textcoords="offset points", fontsize=8)
-        left = [each for each in left if each not in near]
 
 
 def _log_scale(panel: "Axes") -> None:
@@ -138,7 +138,8 @@ def _log_scale(panel: "Axes") -> None:
 
     panel.set_xscale("log")
     low, high = panel.get_xlim()
-    panel.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    steps = (1, 2, 5) if high < 20 * low else (1, 3) if high < 300 * low else (1,)
+    panel.xaxis.set_major_locator(ticker.LogLocator(subs=steps))
     panel.xaxis.set_major_formatter("{x:,.10g}")
     panel.xaxis.set_minor_formatter(ticker.NullFormatter())
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from experiments.comparison.frontier import EFFICIENT, EXTENDED
-from experiments.comparison.outcomes import death_weights, infection_weights
+from experiments.comparison.outcomes import effects
 from experiments.comparison.sampling import LEVEL
-from experiments.comparison.wording import percent, rounded, with_error
+from experiments.comparison.wording import listed, percent, rounded, with_error
 from ode_reference.figures import time_label
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def printout(result: "Comparison") -> list[Block]:
         "runs. ± gives a standard error, and brackets a 95% interval.",
         *_costs(table),
         *result.findings,
-        *(_averted(result, table) if infection_weights(model) else []),
+        *(_averted(result, table) if effects(model) else []),
         *(_elimination(result, table) if model.infected else []),
     ]
 
@@ -61,34 +61,43 @@ def _costs(table: pd.DataFrame) -> list[Block]:
 
 
 def _averted(result: "Comparison", table: pd.DataFrame) -> list[Block]:
-    rows = result.cost_effectiveness().merge(table, on="strategy", suffixes=("", "_again"))
+    kinds, scaled = effects(result.model), f" (× size {result.size:g})" * (result.size != 1)
+    first, *others = (result.cost_effectiveness(effect=kind) for kind in kinds)
+    summary = table.set_index("strategy")
     shown = aligned(
-        {
-            "strategy": row.strategy,
-            "infections": with_error(row.infections_averted, row.infections_averted_se),
-            "deaths": with_error(row.deaths_averted, row.deaths_averted_se),
-            "control cost": with_error(row.control_cost, row.control_cost_se),
-            "ICER": _icer(row),
+        {"strategy": row.strategy}
+        | {
+            kind: with_error(*summary.loc[row.strategy, [f"{kind}_averted", f"{kind}_averted_se"]])
+            for kind in kinds
         }
-        for row in rows.itertuples()
+        | {"control cost": with_error(row.control_cost, row.control_cost_se), "ICER": _icer(row)}
+        for row in first.itertuples()
     )
-    deaths = bool(death_weights(result.model))
-    scaled = f" (× size {result.size:g})" * (result.size != 1)
-    doubt = " A ? marks a verdict within sampling error." * any(shown.iloc[:, -1].str.endswith("?"))
-    return [
-        f"Human infections{' and deaths from the disease' * deaths} averted. The ICER is the extra control "
-        f"cost{scaled} per further infection averted, over the last row above that is not dominated.{doubt}",
-        shown if deaths else shown.drop(columns=shown.columns[2]),
+    doubt = " A ? marks a verdict that sampling error could change." * any(
+        shown.iloc[:, -1].str.endswith("?")
+    )
+    blocks: list[Block] = [
+        f"Human {' and '.join(kinds)} averted. The ICER is the extra control cost{scaled} per further "
+        f"{kinds[0].removesuffix('s')} averted, over the last row above that is not dominated.{doubt}",
+        shown,
     ]
+    for other in others:
+        overlooked = (first["status"] != EFFICIENT) & (other["efficient_share"] > 1 - LEVEL)
+        if names := list(first["strategy"][overlooked]):
+            blocks.append(f"Dominated on infections, but efficient at averting deaths: {listed(names)}.")
+    return blocks
 
 
 def _icer(row: Any) -> str:
     if row.status != EFFICIENT:
         return "ext. " * (row.status == EXTENDED) + "dominated" + "?" * (row.efficient_share > LEVEL)
+    doubt = "?" * (row.efficient_share < 1 - LEVEL)
     if math.isnan(row.icer):
-        return "-"
-    interval = f"{rounded(row.icer_low)}-{rounded(row.icer_high)}" if math.isfinite(row.icer_low) else "any"
-    return f"{rounded(row.icer)} ({interval})" + "?" * (row.efficient_share < 1 - LEVEL)
+        return doubt or "-"
+    ends = (
+        _span(rounded(row.icer_low), rounded(row.icer_high)) if math.isfinite(row.icer_low) else "unbounded"
+    )
+    return f"{rounded(row.icer)} ({ends}){doubt}"
 
 
 def _elimination(result: "Comparison", table: pd.DataFrame) -> list[Block]:

@@ -2,10 +2,8 @@
 
 import functools
 
-import pandas as pd
-
 from experiments.comparison import plots, tables
-from experiments.comparison.outcomes import infection_weights
+from experiments.comparison.outcomes import effects
 from experiments.comparison.printout import printout
 from experiments.comparison.strategies import Comparison
 from experiments.comparison.subsets import NO_CONTROL
@@ -16,7 +14,7 @@ from experiments.report import Report
 def comparison_report(result: Comparison) -> Report:
     model, runs = result.model, result.strategies[NO_CONTROL].runs
     summary, differences = result.summary(), result.differences()
-    effectiveness = result.cost_effectiveness() if infection_weights(model) else pd.DataFrame()
+    effectiveness = {effect: result.cost_effectiveness(effect=effect) for effect in effects(model)}
     failed = list(summary["strategy"][~summary["converged"]])
     report = Report(
         title=f"{model.name}: {len(runs):,} {runs.engine} runs a strategy at size {result.size:g}, "
@@ -28,7 +26,9 @@ def comparison_report(result: Comparison) -> Report:
                 {"use": result.strategies[row["strategy"]].use} | row for row in summary.to_dict("records")
             ],
             "differences": differences.to_dict("records"),
-            "cost_effectiveness": effectiveness.to_dict("records"),
+            "cost_effectiveness": {
+                effect: table.to_dict("records") for effect, table in effectiveness.items()
+            },
             "findings": result.findings,
             "converged": result.converged,
             "runs": len(runs),
@@ -50,9 +50,10 @@ def comparison_report(result: Comparison) -> Report:
         },
         failure=f"The optimisation did not converge for {listed(failed)}." if failed else None,
     )
-    if len(effectiveness):
-        report.tables["cost_effectiveness"] = effectiveness.copy
-        report.figures["cost_effectiveness"] = functools.partial(plots.plot_frontier, result)
+    for effect, table in effectiveness.items():
+        report.tables[f"icer-{effect}"] = table.copy
+    if effectiveness:
+        report.figures["cost_effectiveness"] = functools.partial(plots.plot_frontiers, result, effectiveness)
     for name, each in result.strategies.items():
         if each.schedule:
             report.tables[f"schedule-{name}"] = each.schedule.to_frame

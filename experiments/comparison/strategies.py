@@ -17,7 +17,7 @@ from abm.ensemble.simulation import run_scenario
 from abm.scenario import Scenario, make_scenario
 from experiments.comparison import findings, sampling, tables
 from experiments.comparison.frontier import effectiveness_table
-from experiments.comparison.outcomes import RUNS_APART, infection_weights, ode_outcomes, run_outcomes
+from experiments.comparison.outcomes import RUNS_APART, effects, ode_outcomes, run_outcomes
 from experiments.comparison.spending import fixed_control_cost, with_control_cost_only
 from experiments.comparison.subsets import Subset, subset_name, subset_number, subsets
 from ode_reference import Model, Plan, Schedule, Solution, optimize, solve
@@ -98,19 +98,23 @@ class Comparison:
             for pair in sampling.differences([each.runs.cost for each in self.strategies.values()])
         )
 
-    def cost_effectiveness(self) -> pd.DataFrame:
-        """A row for each strategy, by control cost: dominated, or its cost per further infection averted."""
-        if not infection_weights(self.model):
-            raise InputError(f"no transition of model {self.model.name!r} infects anybody")
-        strategies = self.strategies.values()
-        samples = [(each._control_cost, run_outcomes(each.runs)["infections"]) for each in strategies]
+    def cost_effectiveness(self, *, effect: str = "infections") -> pd.DataFrame:
+        """A row for each strategy, by control cost: dominated, or its cost per further `effect` averted.
+
+        The effect is "infections" or "deaths".
+        """
+        if effect not in effects(self.model):
+            with located(f"model {self.model.name!r}"):
+                raise unknown("effect", effect, effects(self.model))
+        tried = self.strategies.values()
+        samples = [(each._control_cost, run_outcomes(each.runs)[effect]) for each in tried]
         ode = [
-            (each._ode_control_cost, ode_outcomes(self.model, each.ode, self.size)["infections"])
-            for each in strategies
+            (each._ode_control_cost, ode_outcomes(self.model, each.ode, self.size)[effect]) for each in tried
         ]
-        return effectiveness_table(
+        table = effectiveness_table(
             list(self.strategies), np.array(samples), np.array(ode), self.size, self.seed
         )
+        return table.rename(columns={"cases": effect, "cases_se": f"{effect}_se"})
 
     def plot(self) -> "Figure":
         """The distribution of each strategy's cost, and its chance of elimination."""

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_PATHS_DRAWN = 16
+_PATHS_DRAWN = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class CloseUp:
         runs, model = self.strategy.runs, self.agents.model
         people = sum(runs.mean[name][0] for name in model.humans)
         title = f"One optimal malaria control plan, tried in {len(runs):,} villages of {people:,.0f} people"
-        figure, (plan, paths, gone) = panels(3, width=3.3, height=3.1, title=title)
+        figure, (plan, paths, gone) = panels(3, width=3.1, height=2.8, title=title)
         draw_schedule(plan, self.strategy)
         plan.set(title="The ODE gives the plan", ylabel="control effort")
         self._draw_paths(paths)
@@ -90,7 +90,8 @@ class CloseUp:
             low, high = wilson_interval(over, len(each))
             gone.fill_between(each.time, 100 * low, 100 * high, color=colour, alpha=0.18, lw=0)
             gone.plot(each.time, 100 * over / len(each), color=colour, label=label)
-        gone.set(title=f"Malaria is gone in {runs.extinct:.0%}", ylim=(0, 100))
+        gone.plot(runs.time[[0, -1]], [0, 0], "--", color="black", lw=1.8, label="ODE: never")
+        gone.set(title=f"Gone in {percent(*elimination(runs))}", ylim=(-4, 100))
         gone.set_ylabel("villages free of malaria (%)")
         gone.legend(title="with 95% intervals", title_fontsize=9, fontsize=9, frameon=False, loc="upper left")
         for panel in (plan, paths):
@@ -123,4 +124,7 @@ class CloseUp:
                 line.set_label(label)
         ode = runs.size * sum(self.strategy.ode.state[name] for name in names)
         panel.plot(runs.time, ode, "--", color="black", lw=1.8, label=f"ODE: {ode[-1]:.1f} left")
-        panel.set(title=f"Chance decides ({len(runs)} villages)", ylabel="infected people")
+        panel.set_yscale("symlog", linthresh=2, linscale=0.6)  # so that one case stands clear of none
+        ticks = [0, 1, 2, 5, 10, 20, 50]
+        panel.set_yticks(ticks, map(str, ticks))
+        panel.set(title=f"Chance decides ({len(runs)} shown)", ylabel="infected people", ylim=(-0.2, 90))
