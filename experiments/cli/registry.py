@@ -31,6 +31,7 @@ class Parameter(NamedTuple):
     kind: type
     repeatable: bool
     default: Any
+    callback: Callable[[Any], Any] | None  # what the shell's value goes through first
 
     @property
     def required(self) -> bool:
@@ -92,4 +93,5 @@ def _described(parameter: inspect.Parameter) -> Parameter:
     # Inside Annotated, typer takes an option's first name in the place of its default.
     declared = info.default if isinstance(info.default, str) else f"--{parameter.name.replace('_', '-')}"
     flag = "" if isinstance(info, ArgumentInfo) else declared.partition("/")[0]
-    return Parameter(flag, typing.get_args(kind)[0] if repeatable else kind, repeatable, parameter.default)
+    kind = typing.get_args(kind)[0] if repeatable else kind
+    return Parameter(flag, kind, repeatable, parameter.default, info.callback)

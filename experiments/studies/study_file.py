@@ -122,7 +122,9 @@ def _arguments(command: str, shared: dict[str, Any], own: dict[str, Any]) -> dic
 def _request(command: str, arguments: dict[str, Any], home: Path, runs: int | None) -> Request:
     for name, value in arguments.items():
         if isinstance(value, Path):
-            arguments[name] = home / str(value).replace("\\", "/")
+            beside, callback = home / str(value).replace("\\", "/"), parameters(command)[name].callback
+            shipped = callback(value) if callback else value  # such as fit's `example`
+            arguments[name] = beside if shipped == value or os.path.exists(beside) else shipped
     model = arguments.get("model")
     if model is not None and model not in builtin_models():
         beside = home / model.replace("\\", "/")

@@ -38,6 +38,8 @@ def run(
         if runs is not None or seed is not None:
             raise InputError("a folder is repeated as it was, so --runs and --seed do not apply")
         return _repeat(folder, output)
+    if os.path.isdir(folder) and (out is None or out.resolve() != folder.resolve()):
+        logging.getLogger("malaria_abm").info(f"Running the shipped study. For the folder, write ./{study}")
     request, own_workers = read_study(find_study(study), runs=runs)
     request = request if seed is None else request.with_seed(seed)
     finish(perform(request, output._replace(workers=own_workers if workers is None else workers)))
