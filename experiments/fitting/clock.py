@@ -15,6 +15,7 @@ DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 3
 # In order of preference, for a table that has several.
 TIME_NAMES = ("time", "t", "date", "dates", "period", *(unit + s for unit in DAYS for s in ("", "s")))
 _CALENDAR_YEARS = (1900, 2200)
+_EXCEL_ZERO, _EXCEL_DAYS = np.datetime64("1899-12-30", "s"), (20_000, 80_000)  # 1954 to 2119
 _ONE_DAY = np.timedelta64(86400, "s")
 
 
@@ -66,8 +67,8 @@ class Clock:
             usual = np.median(gaps)
             if (gaps > 1.9 * usual).any() and np.isclose(gaps, usual, rtol=0.11).mean() > 0.6:
                 return (
-                    f"after t = {time[(gaps > 1.9 * usual).argmax()]:g} the rows skip ahead, and one row is taken "
-                    "to count the whole gap; if reports are missing, add their rows with empty cells"
+                    f"after t = {time[(gaps > 1.9 * usual).argmax()]:g} the rows skip ahead, and one row "
+                    "is taken to count the whole gap; if reports are missing, add their rows with empty cells"
                 )
         return None
 
@@ -119,6 +120,9 @@ def read_clock(table: Table, column: str, time_unit: str, origin: Any) -> Clock:
     unit = match_name(column.removesuffix("s"), DAYS)
     if table.holds_dates(column):
         clock = _from_dates(column, table.dates(column), _days_in(time_unit), origin)
+    elif _are_serial_dates(table.numbers(column), column):
+        stamps = _EXCEL_ZERO + np.round(table.numbers(column) * 86400).astype("timedelta64[s]")
+        clock = _from_dates(column, stamps, _days_in(time_unit), origin)
     elif _are_years(values := table.numbers(column), column, unit, origin):
         clock = _from_years(column, values, DAYS["year"] / _days_in(time_unit), origin)
     elif origin is not None:
@@ -132,6 +136,19 @@ def read_clock(table: Table, column: str, time_unit: str, origin: Any) -> Clock:
     return clock
 
 
+def _are_serial_dates(values: Floats, column: str) -> bool:
+    """Excel saves a date in a cell of general format as a count of days."""
+    if not _EXCEL_DAYS[0] <= values.min() <= values.max() <= _EXCEL_DAYS[1]:
+        return False
+    if "date" in column.casefold():
+        return True
+    warnings.warn(
+        f"column {column!r} starts at {values.min():g}; if it holds Excel's day numbers, call it 'date'",
+        stacklevel=2,
+    )
+    return False
+
+
 def _are_years(values: Floats, column: str, unit: str | None, origin: Any) -> bool:
     if unit == "year":
         return bool(values.min() >= 1000)
@@ -139,7 +156,7 @@ def _are_years(values: Floats, column: str, unit: str | None, origin: Any) -> bo
         return False
     if origin is None:
         warnings.warn(
-            f"column {column!r} is read as calendar years; if it is not, name it after its unit, such as 'day'",
+            f"column {column!r} is read as calendar years; if it is not, name it after its unit, like 'day'",
             stacklevel=2,
         )
     return True

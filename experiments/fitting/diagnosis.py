@@ -11,6 +11,8 @@ from experiments.fitting.search import Optimum, Problem
 _NO_EFFECT = 1e-4  # standard deviations of the data for a factor of e in the value
 _WIDE = np.log(4.0)  # an interval whose ends are this far apart, in logarithms
 _INFLATED = 5.0  # a standard error this many times what it would be with the other values known
+_TOUCHING = 1e-4
+_SIDES = ("lower", "upper")
 _ALIKE = 0.95
 _SURPRISING = 0.001
 
@@ -30,35 +32,25 @@ def identifiability(problem: Problem, optimum: Optimum, profile: Profile) -> tup
     correlation = np.abs(optimum.root @ optimum.root.T / np.outer(errors, errors))
     tangled = loose | (correlation[loose] > _ALIKE).any(axis=0)
     remarks, warnings = {}, []
-    if idle.any():
-        remarks |= dict.fromkeys(names[idle].tolist(), "no effect")
+    if group := names[idle].tolist():
+        remarks |= dict.fromkeys(group, "no effect")
+        warnings.append(f"the fit does not depend on {listed(group)}, so the data give no estimate")
+    if len(group := names[tangled].tolist()) > 1:
+        remarks |= dict.fromkeys(group, "not identifiable")
         warnings.append(
-            f"the fit does not depend on {listed(names[idle].tolist())}, so the data say nothing of it"
+            f"the data cannot tell {listed(group)} apart: a change in one is made up for by the rest, "
+            "so they are not identifiable one by one. Fix some of them, or observe more"
         )
-    if tangled.sum() > 1:
-        remarks |= dict.fromkeys(names[tangled].tolist(), "not identifiable")
-        warnings.append(
-            f"the data cannot tell {listed(names[tangled].tolist())} apart: a change in one is made up for by "
-            "the rest, so they are not identifiable one by one. Fix some of them, or observe more"
-        )
+    touching = np.abs(optimum.point - np.array([problem.low, problem.high])).T < _TOUCHING
     for index, name in enumerate(unknowns.names):
-        sides = (
-            ("lower", unknowns.low[index], problem.low[index]),
-            ("upper", unknowns.high[index], problem.high[index]),
-        )
-        for (side, value, coordinate), is_open in zip(sides, profile.open[index], strict=True):
-            if abs(optimum.point[index] - coordinate) < 1e-4 and not idle[index]:
-                remarks[name] = ", ".join(filter(None, [remarks.get(name), f"at {side} bound"]))
-                warnings.append(f"{name} is at its {side} bound, {value:g}; the bound sets it, not the data")
-                break
-            if is_open and name not in remarks and profile.open[index].any():
-                remarks[name] = "interval reaches a bound"
-        if remarks.get(name) == "interval reaches a bound":
-            limit = (
-                "either bound"
-                if profile.open[index].all()
-                else f"its {sides[profile.open[index].argmax()][0]} bound"
-            )
+        if touching[index].any() and not idle[index]:
+            side = int(touching[index].argmax())
+            bound = (unknowns.low, unknowns.high)[side][index]
+            remarks[name] = ", ".join(filter(None, [remarks.get(name), f"at {_SIDES[side]} bound"]))
+            warnings.append(f"{name} is at its {_SIDES[side]} bound, {bound:g}, which holds the fit back")
+        elif (is_open := profile.open[index]).any() and name not in remarks:
+            remarks[name] = "interval reaches a bound"
+            limit = "either bound" if is_open.all() else f"its {_SIDES[is_open.argmax()]} bound"
             warnings.append(f"the data do not rule out {name} at {limit}, where its interval is cut off")
     return remarks, warnings
 
@@ -67,35 +59,40 @@ def misfit(problem: Problem, optimum: Optimum) -> Iterator[str]:
     """Where the data break the assumptions that the intervals rest on."""
     likelihood, degrees = problem.likelihood, freedom(problem, optimum)
     if likelihood.spread_name and degrees.sum() < 0.99:
-        yield "there are no more observations than free values, so the noise is unknown and there are no intervals"
+        yield "no observation is left over to show how large the noise is, so there are no intervals"
         return
     columns = zip(problem.curves.series, problem.parts, optimum.spreads, degrees, strict=True)
     for series, part, spread, spare in columns:
-        mean = optimum.mean[part]
+        mean, column = optimum.mean[part], repr(series.column)
         residuals = likelihood.residuals(series.observed, mean, spread)
         if (squares := residuals @ residuals) < 0.1 * spare or spare < 1:  # the data are the curve itself
             continue
-        if (
-            likelihood.spread_name is None
-            and special.chdtrc(spare, squares) < _SURPRISING
-            and squares > 1.5 * spare
-        ):
+        scattered = squares > 1.5 * spare and special.chdtrc(spare, squares) < _SURPRISING
+        if likelihood.spread_name is None and scattered:
             yield (
-                f"{series.column!r} varies {squares / spare:.3g} times as much about the fit as Poisson counts "
+                f"{column} varies {squares / spare:,.1f} times as much about the fit as Poisson counts "
                 "would, so the intervals are too narrow; try --likelihood negative-binomial"
             )
         if likelihood.name == "least-squares" and _noise_grows(mean, residuals):
             yield (
-                f"the errors of {series.column!r} grow with its size, which least squares does not allow for, "
-                "so the intervals may be too narrow; for counts, try --likelihood negative-binomial"
+                f"the errors of {column} grow with its size, which least squares does not allow for, so "
+                "the intervals may be too narrow; for counts, try --likelihood negative-binomial"
             )
         centred = residuals - residuals.mean()
         correlation = centred[1:] @ centred[:-1] / (centred @ centred + 1e-300)
         if correlation * np.sqrt(len(mean)) > -special.ndtri(_SURPRISING):
             yield (
-                f"the errors of {series.column!r} come in runs (correlation {correlation:.2f} from one row to "
-                "the next): the model misses a pattern or chance moved the epidemic, and the intervals are too narrow"
+                f"the errors of {column} come in runs (correlation {correlation:.2f} between rows): the "
+                "model misses a pattern or chance moved the epidemic, and the intervals are too narrow"
             )
+        # The estimated noise swallows any misfit, so a hopeless model can still give narrow intervals.
+        elif _worse_than_a_constant(series.observed, mean):
+            yield f"the fit to {column} is far worse than a constant; check its units, --size and --bounds"
+
+
+def _worse_than_a_constant(observed: np.ndarray, mean: np.ndarray) -> bool:
+    miss, scatter = np.sum((observed - mean) ** 2), np.sum((observed - observed.mean()) ** 2)
+    return bool(len(mean) > 3 and miss > 2 * scatter + 0.01 * observed @ observed and observed.any())
 
 
 def _noise_grows(mean: np.ndarray, residuals: np.ndarray) -> bool:

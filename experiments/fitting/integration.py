@@ -24,7 +24,7 @@ _FEWEST_STEPS = 50  # so that a brief change in a rate is not stepped over
 
 @kernel
 def _slopes(y: Floats, t: float, address: int, changes: Floats, parameters: Floats, ramp: Floats) -> Floats:
-    """A row of `changes` is (transition, column, change); one of `ramp` is (time, control then, its slope)."""
+    """A row of `changes` is (transition, column, change); one of `ramp` is (time, control, its slope)."""
     width = len(y) // len(parameters)
     slopes, scratch = np.zeros(len(y)), np.empty(len(ramp) + len(changes))
     controls, rates = scratch[: len(ramp)], scratch[len(ramp) :]

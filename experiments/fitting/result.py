@@ -78,7 +78,7 @@ class Fit:
         return f"<Fit of {self.model.name!r}: {values}{'; not converged' * (not self.converged)}>"
 
     def summary(self) -> pd.DataFrame:
-        """A row for each free value: its estimate, interval and bounds, and what is wrong with it if anything."""
+        """A row for each free value: its estimate, interval and bounds, and what may be wrong with it."""
         unknowns = self._problem.curves.unknowns
         table = pd.DataFrame(self.intervals.values(), columns=["low", "high"])
         table.insert(0, "name", unknowns.names)

@@ -10,6 +10,7 @@ from experiments.fitting.observations import Series
 from ode_reference.arrays import Floats
 from ode_reference.definition.model import Model
 from ode_reference.errors import InputError, non_negative, unknown
+from ode_reference.files.table import match_name
 
 _DEFAULT_FACTOR = 1000.0  # default bounds lie this far either side of the model's value
 _START_FACTOR = 10.0  # and starts this far
@@ -54,10 +55,8 @@ def choose_unknowns(
     model: Model, series: Sequence[Series], free: Sequence[str], bounds: Mapping[str, tuple[float, float]]
 ) -> Unknowns:
     known = model.values | {reporting_name(each): each.reporting for each in series}
-    if "reporting" not in known and len(series) == 1:
-        alias = {"reporting": reporting_name(series[0])}
-        free = [alias.get(name, name) for name in free]
-        bounds = {alias.get(name, name): pair for name, pair in bounds.items()}
+    free = [_spelt_out(name, model, series) for name in free]
+    bounds = {_spelt_out(name, model, series): pair for name, pair in bounds.items()}
     if not free:
         raise InputError(f"name the values to estimate with --free. Choices: {', '.join(known)}")
     for name in (*free, *bounds):
@@ -81,6 +80,14 @@ def choose_unknowns(
     guess = np.clip([known[name] for name in free], low, high)
     offset = np.where(low > 0, 0.0, _NEAR_ZERO * np.where(guess > 0, guess, high))
     return Unknowns(tuple(free), guess, low, high, offset, tuple(name in bounds for name in free))
+
+
+def _spelt_out(name: str, model: Model, series: Sequence[Series]) -> str:
+    """A reporting fraction under its column's own spelling; with one column, "reporting" is enough."""
+    fractions = [reporting_name(each) for each in series]
+    if name == "reporting" and name not in model.values and len(fractions) == 1:
+        return fractions[0]
+    return match_name(name, fractions) or name
 
 
 def _checked(name: str, pair: tuple[float, float]) -> tuple[float, float]:

@@ -47,7 +47,7 @@ def _reading(
 ) -> Reading:
     for key, value in place.items():
         table = table[table[key] == value if isinstance(value, str) else np.isclose(table[key], value)]
-    if not len(table) or (len(table) > 1 and not ("time" in table and table["time"].is_monotonic_increasing)):
+    if not len(table) or (len(table) > 1 and not ("time" in table and (np.diff(table["time"]) > 0).all())):
         raise LookupError(f"{len(table)} rows of {measure['from']} match {place}")
 
     def average(column: str) -> float:
@@ -125,8 +125,10 @@ def _number(value: float, digits: int) -> str:
 
 def _of_runs(reading: Reading) -> str:
     if not math.isnan(reading.low):
-        return f"{100 * reading.runs:.1f}% ({100 * reading.low:.1f} to {100 * reading.high:.1f})"
+        share, low, high = (100 * each for each in (reading.runs, reading.low, reading.high))
+        decimals = max(1, -math.floor(math.log10(high - low)))
+        return f"{share:.{decimals}f}% ({low:.{decimals}f} to {high:.{decimals}f})"
     if not reading.se > 0:
-        return f"{reading.runs:.4g} ± {reading.se:g}"
+        return f"{reading.runs:,.6g} ± 0"
     decimals = max(0, 1 - math.floor(math.log10(reading.se)))
     return f"{reading.runs:,.{decimals}f} ± {reading.se:,.{decimals}f}"

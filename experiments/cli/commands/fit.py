@@ -159,7 +159,8 @@ def _report(result: "Fit", file_name: str) -> Report:
         | ({word: result.noise[each.column]} if word else {})
         for each in result._series
     )
-    facts = f"Log-likelihood {result.log_likelihood:.6g}, reached from {result.agreeing_starts} of {result.starts} starts."
+    starts = f"{result.agreeing_starts} of {result.starts} starts"
+    facts = f"Log-likelihood {result.log_likelihood:.6g}, reached from {starts}."
     if origin := result._clock.origin_text:
         facts += f" t = 0 is {origin}."
     if any(each.incidence for each in result._series):

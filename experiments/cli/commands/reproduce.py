@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from experiments import Reproduction
 
-_WIDTHS = {"the paper says": 27, "we compute": 31, "in the runs": 27, "agrees": 8}
+_WIDTHS = {"the paper says": 22, "we compute": 23, "in the runs": 22, "agrees": 7}
 
 
 def reproduce(
@@ -68,12 +68,16 @@ def _report(result: "Reproduction") -> Report:
             "\n".join(
                 [
                     "Experiments (--out DIR saves their figures, tables and commands):",
-                    *(f"- {step.title}" for step in steps.values()),
+                    *(
+                        textwrap.fill(step.title, 80, initial_indent="- ", subsequent_indent="  ")
+                        for step in steps.values()
+                    ),
                 ]
             ),
-            f"Of {len(summary)} claims, {counts.get('yes', 0)} agree and {counts.get('no', 0)} do not. Verdicts rest on the ODE or the "
-            f"theory, and a difference is called significant from {SIGNIFICANT:.0%}. For the runs, ± gives a "
-            "standard error (for an average over time, a bound on it) and brackets a 95% interval.",
+            f"Of {len(summary)} claims, {counts.get('yes', 0)} agree and {counts.get('no', 0)} do not. "
+            "Verdicts rest on the ODE or the theory, and a difference is called significant from "
+            f"{SIGNIFICANT:.0%}. For the runs, ± gives a standard error (for an average over time, a bound "
+            "on it) and brackets a 95% interval.",
             _wrapped(summary, reasons),
             *(f"[{number}] {reason}" for number, reason in enumerate(reasons, 1)),
         ],

@@ -31,7 +31,7 @@ def test_incidence_with_a_free_reporting_fraction_a_size_and_missing_cells():
     data["survey"] = 7 * (true["Ih"] + true["Im"])
     data.loc[[3, 4], "cases"], data.loc[data.index % 5 > 0, "survey"] = np.nan, np.nan
     observe = {"cases": "human infection", "survey": "Ih + Im"}
-    found = fit(MODEL, data, free=["a", "r", "reporting:cases"], observe=observe, size=7, seed=1, starts=3)
+    found = fit(MODEL, data, free=["a", "r", "reporting:Cases"], observe=observe, size=7, seed=1, starts=3)
     assert found.parameters == pytest.approx(TRUTH | {"reporting:cases": 0.4}, rel=1e-5)
     assert len(found.fitted()) == 18 + 4 and found.model.size == 7
 
@@ -160,6 +160,7 @@ def test_warns_of_a_value_without_effect_and_of_one_at_its_bound():
     [
         ("poisson", np.tile([20, 180], 20), "try --likelihood negative-binomial"),
         ("least-squares", np.arange(40) + 50, "come in runs"),
+        ("least-squares", np.tile([9e5, 8e5], 20), "worse than a constant"),
         ("poisson", np.full(40, 2.5), "not all whole numbers"),
     ],
 )

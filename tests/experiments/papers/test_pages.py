@@ -1,0 +1,89 @@
+"""The generated parts of docs/models/*.md are true. With UPDATE_DOCS=1, these tests rewrite them instead."""
+
+import math
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+import experiments
+import ode_reference
+from experiments.cli.commands.models import models
+from tests.support import BUILTIN, REFERENCE
+
+PAGES = Path(__file__).parents[3] / "docs" / "models"
+NUMBER = r"\d[\d,]*\.?\d*(?:e[-+]\d+)?"
+
+
+def on_page(name, part, current):
+    path = PAGES / f"{name}.md"
+    text = path.read_text(encoding="utf-8")
+    found = re.search(rf"<!-- {part} -->\n(.*?)<!-- end -->", text, re.DOTALL)
+    if not os.environ.get("UPDATE_DOCS"):
+        return found[1].strip()
+    path.write_text(f"{text[: found.start(1)]}\n{current}\n\n{text[found.end(1) :]}", encoding="utf-8")
+    return current
+
+
+def markdown(headings, rows):
+    return "\n".join(f"| {' | '.join(row)} |" for row in (headings, ["---"] * len(headings), *rows))
+
+
+@pytest.mark.parametrize("name", BUILTIN)
+def test_the_page_shows_the_models_equations_and_values(name):
+    model = ode_reference.load(name)
+    lines = [f"{each}' = {right}" for each, right in models(name).data["equations"].items()]
+    lines += [*(f"{each} = {text}" for each, text in model.definitions), f"cost = integral of {model.cost}"]
+    rows = [
+        [
+            f"`{each.name}`",
+            f"{model.values[each.name]:.10g}",
+            each.about,
+            each.source.replace("chosen", "**chosen**"),
+        ]
+        for each in (*model.compartments, *model.parameters)
+    ]
+    current = "\n".join(
+        ["```text", *lines, "```", "", markdown(["name", "value", "meaning", "source"], rows)]
+    )
+    assert on_page(name, "model", current) == current
+
+
+def numbers(text):
+    return [float(each.replace(",", "")) for each in re.findall(NUMBER, text)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", BUILTIN)
+def test_the_page_shows_what_reproduce_gives(name):
+    result = experiments.reproduce(name, seed=1, workers=1)
+    summary = result.summary()
+    assert not result.failures
+    assert list(summary["why"] != "") == list(summary["agrees"] != "yes")
+    assert result.claims[0]["values"][0]["value"] == pytest.approx(REFERENCE[name]["r0"], rel=1e-6)
+    for figure in result.figures:
+        assert result.plot(figure).axes
+
+    reasons = list(dict.fromkeys(filter(None, summary["why"])))
+    rows = [
+        [f"{row.claim} ({row.source})", row.computed, row.runs or "-", row.agrees]
+        for row in summary.itertuples()
+    ]
+    for row, reason in zip(rows, summary["why"], strict=True):
+        row[-1] += f", see {reasons.index(reason) + 1}" if reason else ""
+    notes = "\n".join(f"{number}. {reason}" for number, reason in enumerate(reasons, 1))
+    table = markdown(["the paper says", "we compute", "in the runs", "agrees"], rows)
+    shown_table, shown_notes = on_page(name, "claims", f"{table}\n\n{notes}").split("\n\n")
+    assert shown_notes == notes
+    for line, row, claim in zip(shown_table.splitlines()[2:], rows, result.claims, strict=True):
+        said, computed, runs, verdict = line.strip("| ").split(" | ")
+        assert (said, verdict) == (row[0], row[3])
+        assert re.sub(NUMBER, "", computed) == re.sub(NUMBER, "", row[1])
+        assert numbers(computed) == pytest.approx(numbers(row[1]), rel=0.02)  # a last digit may turn over
+        # Another machine's rounding can give other runs, so these need agree only within their errors.
+        means = [float(each.replace(",", "")) for each in re.findall(rf"({NUMBER})(?:%| ±)", runs)]
+        readings = [each for each in claim["values"] if not math.isnan(each["runs"])]
+        for mean, each in zip(means, readings, strict=True):
+            scale, se = (100, (each["high"] - each["low"]) / 4) if "%" in runs else (1, each["se"])
+            assert abs(mean / scale - each["runs"]) <= 6 * se
