@@ -1,0 +1,1 @@
+"""The live page. Only `app` needs the dashboard extra."""

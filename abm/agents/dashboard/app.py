@@ -1,0 +1,42 @@
+"""The SolaraViz page."""
+
+import solara
+from mesa.visualization import SolaraViz
+from mesa.visualization.utils import update_counter
+
+from abm.agents.dashboard.live import LiveVillage, sliders
+from abm.agents.dashboard.server import offered_models
+from ode_reference import Model
+
+
+@solara.component
+def Page() -> None:
+    models = solara.use_memo(offered_models, [])
+    name = solara.use_reactive(next(iter(models)))
+    solara.Title("malaria-abm")
+    with solara.Row(style={"max-width": "20em"}):
+        solara.Select("Model", values=list(models), value=name)
+    # Each model has sliders of its own, and SolaraViz reads its sliders only once.
+    Run(models[name.value]).key(name.value)
+
+
+@solara.component
+def Run(model: Model) -> None:
+    inputs = solara.use_memo(lambda: sliders(model), [])
+    first = solara.use_memo(lambda: LiveVillage(model, **{k: v["value"] for k, v in inputs.items()}), [])
+    village = solara.use_reactive(first)
+    Chart(village.value)
+    # Its own grid would give the chart only half of the page.
+    SolaraViz(
+        village, components=[], model_params={"model": model, **inputs}, name="malaria-abm", render_interval=5
+    )
+
+
+@solara.component
+def Chart(village: LiveVillage) -> None:
+    update_counter.get()
+    if village.problem:
+        solara.Error(village.problem)
+    solara.Text(village.caption(), classes=["run-caption"])
+    solara.Text("Press Reset to apply the sliders, and ▶ to play.", style={"opacity": "0.7"})
+    solara.FigureMatplotlib(village.plot(), dependencies=[village, village.steps], format="png")

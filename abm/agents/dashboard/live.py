@@ -1,0 +1,99 @@
+"""What the page shows and what its sliders offer, apart from the page itself."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import ode_reference
+from abm.agents.model import Village
+from ode_reference import InputError, Model
+from ode_reference.figures import COLOURS, literal, panels, shared_legend, time_label
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CONTROL = "control "  # before its name, so that a control may be called `size` or `r0`
+_AGENTS = 3000  # about as many as move briskly
+_FEWEST_INFECTED = 5  # in a compartment that starts with any
+
+
+class LiveVillage(Village):
+    """A village made from the sliders' values, with its ODE. If they are refused, `problem` says why."""
+
+    def __init__(self, model: Model, size: float, r0: float | None = None, **kwargs: Any) -> None:
+        control = {name.removeprefix(_CONTROL): kwargs[name] for name in kwargs if name.startswith(_CONTROL)}
+        self.problem = ""
+        try:
+            self._begin(model, size=size, r0=r0, control=control, rng=kwargs.get("rng"))
+        except InputError as error:
+            self._begin(model, size=usual_size(model))
+            self.problem = f"{error}. This is the model as it stands."
+
+    def _begin(self, model: Model, **options: Any) -> None:
+        super().__init__(model, **options)
+        scenario = self._rules.scenario
+        self._ode = ode_reference.solve(scenario.rounded_model, schedule=scenario.schedule)
+
+    def caption(self) -> str:
+        size, unit, counts = self._rules.scenario.size, self.table.time_unit, self.counts
+        infected = sum(counts[name] for name in self.table.infected)
+        state = (
+            f"{infected:,} infected" if infected else f"nobody infected since t = {self.extinction_time:.4g}"
+        )
+        return (
+            f"{self.table.name} at size {size:g}, seed {self.seed}. {unit.capitalize()} {self.clock:.4g}: "
+            f"{sum(counts.values()):,} agents, {state}."
+        )
+
+    def plot(self) -> "Figure":
+        model, size = self.table, self._rules.scenario.size
+        times, *paths = (list(column) for column in self.datacollector.model_vars.values())
+        count = len(model.compartments)
+        figure, axes = panels(
+            count, columns=4 if count > 6 else 2 if count == 4 else 3, width=3.0, height=2.7
+        )
+        for panel, compartment, path in zip(axes, model.compartments, paths, strict=True):
+            shown = min(len(times), len(path))  # a step may be under way in another thread
+            panel.plot(self._ode.time, size * self._ode.state[compartment.name], "k--", lw=1.1, label="ODE")
+            panel.plot(
+                times[:shown], path[:shown], "-o", color=COLOURS[0], markevery=[-1], ms=4, label="agents"
+            )
+            panel.set_title(
+                literal(f"{compartment.name}: {compartment.about}".removesuffix(": ")), fontsize=10
+            )
+            panel.set(xlabel=time_label(model.time_unit), ylabel="individuals")
+        shared_legend(figure)
+        return figure
+
+
+def usual_size(model: Model) -> float:
+    """The model's own, or smaller if the infected compartments can spare it."""
+    infected = [each.initial for each in model.compartments if each.infected and each.initial > 0]
+    wanted = max(
+        _AGENTS / (model.initial_state.sum() or 1), _FEWEST_INFECTED / min(infected, default=math.inf)
+    )
+    return min(model.size, float(f"{wanted:.1g}"))
+
+
+def sliders(model: Model) -> dict[str, dict[str, Any]]:
+    """In the form of SolaraViz's `model_params`."""
+    size = usual_size(model)
+    found = {"size": _slider("Size", size, size / 10, 5 * size, size / 10)}
+    try:
+        own = ode_reference.r0(model) if model.r0_parameter else None
+    except InputError:
+        own = None
+    if own is not None:
+        step = 10.0 ** (math.floor(math.log10(max(own, 1))) - 2)
+        found["r0"] = _slider("R0", float(f"{own:.5g}"), 0, step * math.ceil(max(4, 2 * own) / step), step)
+    for each in model.controls:
+        label = f"{each.name}: {each.about}".removesuffix(": ")
+        value, step = min(max(0, each.min), each.max), (each.max - each.min) / 20 or 1
+        found[_CONTROL + each.name] = _slider(label, value, each.min, each.max, step)
+    return found
+
+
+def _slider(label: str, value: float, least: float, most: float, step: float) -> dict[str, Any]:
+    ends = {"min": least, "max": most, "step": step}
+    return {"type": "SliderFloat", "label": label, "value": value} | {
+        k: float(f"{v:.12g}") for k, v in ends.items()
+    }
