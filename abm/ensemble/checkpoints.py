@@ -42,6 +42,7 @@ class Checkpoints:
         self.folder, self._release = folder, version("malaria-abm")
         self._seeds_drawn = 0
         self._affordable_at = 0.0
+        self._met: set[Path] = set()
 
     def remembered_seed(self, drawn: int) -> int:
         """The seed that was drawn at this point the first time; `drawn`, if this is the first time."""
@@ -61,6 +62,9 @@ class Checkpoints:
         identity = repr((self._release, job.fingerprint(), first_run, layout))
         path = self.folder / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.npz"
         _restore(tally, path)
+        if tally.done and path not in self._met:  # a command may ask twice for the same ensemble
+            _log.info(f"Resuming: {tally.done:,} of {len(tally.arrays['cost']):,} runs were already done.")
+        self._met.add(path)
         saved, saved_at, whole = tally.done, time.monotonic(), True
 
         def add(batch: "Batch") -> None:
@@ -127,7 +131,6 @@ def _restore(tally: "Tally", path: Path) -> None:
         warnings.warn(f"the checkpoint {path} is damaged, so its runs are made again", stacklevel=4)
         return
     _unpack(packed, tally)
-    _log.info(f"Resuming: {tally.done:,} of {len(tally.arrays['cost']):,} runs were already done.")
 
 
 def _unpack(packed: Mapping[str, np.ndarray], tally: "Tally") -> None:

@@ -1,4 +1,4 @@
-"""The HTML report: one file that needs no tool, no script and no network. All text passes through `_tag`."""
+"""The HTML report: one file that needs no tool, no script and no network. All text is escaped."""
 
 import base64
 from collections.abc import Iterator
@@ -62,7 +62,13 @@ def _section(section: Section, level: int, label: str = "") -> Iterator[str]:
         source = f"data:image/png;base64,{base64.b64encode(picture).decode()}"
         caption = _tag("figcaption", f"{name}.png")
         yield f'<figure><img alt="Figure: {escape(name)}" src="{source}">{caption}</figure>'
-    for name, part in section.parts.items():
+    if len(section.parts) > 1:
+        links = (
+            f'<li><a href="#part-{n}">{escape(name)}</a></li>' for n, name in enumerate(section.parts, 1)
+        )
+        yield f"<nav><ol>{''.join(links)}</ol></nav>"
+    for number, (name, part) in enumerate(section.parts.items(), 1):
+        yield f'<a id="part-{number}"></a>'
         yield from _section(part, level + 1, name)
     if section.parts:
         return

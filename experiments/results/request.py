@@ -119,11 +119,11 @@ class Request:
 
     def command_line(self) -> str:
         """The command for a reader, with the options that are not at their defaults."""
-        words, known = ["malaria-abm", self.command], parameters(self.command)
-        for name, value in (self.options | {"seed": self.seed}).items():
-            if name in known and value != known[name].default:
-                for each in _listed(value):
-                    words += known[name].words(each)
+        words, given = ["malaria-abm", self.command], self.options | {"seed": self.seed}
+        for name, parameter in parameters(self.command).items():
+            if name in given and given[name] != parameter.default:
+                for each in _listed(given[name]):
+                    words += parameter.words(each)
         return shlex.join(words)
 
 

@@ -103,3 +103,12 @@ def test_a_full_disk_spoils_neither_the_runs_nor_the_last_checkpoint(tmp_path, m
     assert len(list(tmp_path.iterdir())) == 1
     assert simulate(tmp_path)[1] == restored > 0
     assert_same(runs, abm.simulate(MODEL, **OPTIONS))
+
+
+def test_only_runs_from_an_earlier_block_are_announced(tmp_path, caplog):
+    caplog.set_level("INFO", "malaria_abm")
+    for announced in (0, 1):
+        with abm.execution(checkpoints=tmp_path):
+            for _ in range(2):
+                abm.simulate(MODEL, size=0.1, until=5, runs=5, seed=1)
+        assert caplog.text.count("Resuming") == announced

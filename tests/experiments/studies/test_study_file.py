@@ -49,7 +49,9 @@ def test_each_experiment_gives_what_its_command_gives_and_the_folder_repeats(cli
     }
     saved = experiments.load_results(tmp_path / "out")
     assert {name: part.data for name, part in saved.experiments.items()} == printed["experiments"]
-    assert "Nets &lt;b&gt;or" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "Nets &lt;b&gt;or" in page and 'href="#part-2">ode<' in page and 'id="part-2"' in page
+    assert "malaria-abm ode mine.toml --set b=0.2 --until 20 --points 3 --control nets=0.5" in page
     shutil.rmtree(tmp_path / "inputs")
     assert cli("run", tmp_path / "out", "--json").json == printed
     assert cli("run", tmp_path / "out" / "nets", "--json").json == printed["experiments"]["nets"]
