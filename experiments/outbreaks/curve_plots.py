@@ -100,6 +100,9 @@ def _against_r0(panel: "Axes", gaps: "Axes", curve: "ExtinctionCurve") -> None:
     r0, theory = _theory_lines(curve)
     lines = panel.plot(r0, theory, color="black", linewidth=1)
     lines[0].set_label("branching process")
+    if len(lines) > 1:  # one for each start, in the colour of its first size
+        for number, line in enumerate(lines):
+            line.set_color(COLOURS[number % 6])
     gaps.axhline(0, color="black", linewidth=1)
     for number, (label, points) in enumerate(_series(curve._points, "r0").items()):
         x, bend = _column(points, "r0"), _column(points, "threshold_effect")

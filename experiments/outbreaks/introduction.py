@@ -97,6 +97,6 @@ def human_population(model: Model, state: Floats | Integers) -> float | None:
     """The humans in a disease-free state; None if infected ones arrive from outside, without limit."""
     humans = [name in model.humans and name not in dict(model.totals) for name in model.compartment_names]
     routes = infection_routes(model)
-    if any(routes[index].min() == 0 for index in infected_humans(model) if index in routes):
+    if any(routes[index].min() >= 0 for index in infected_humans(model) if index in routes):
         return None
     return float(state[humans].sum())

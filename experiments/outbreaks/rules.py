@@ -17,7 +17,7 @@ from ode_reference.definition.schedule import control_table
 from ode_reference.errors import InputError, positive
 
 _REFERENCE_R0 = 1.1
-_USUAL_THRESHOLD, _FALSE_ESTABLISHMENT = 100, 1e-3
+_LEAST_THRESHOLD, _USUAL_THRESHOLD, _FALSE_ESTABLISHMENT = 10, 100, 1e-3
 _DURATIONS, _PERIODS = 200, 20
 _SEED_SHARE, _PATH_POINTS = 1e-3, 2001
 
@@ -95,7 +95,8 @@ class DefaultThreshold:
 
     def at(self, size: float, population: float | None, introduced: int) -> int:
         room = (population or math.inf) / 10 if self._peak is None else size * self._peak / 2
-        threshold = round_number(max(min(self._wanted, room), 2), up=False)
+        least = min(_LEAST_THRESHOLD, (population or math.inf) / 4)
+        threshold = round_number(max(min(self._wanted, room), least, 2), up=False)
         if threshold < 2 * introduced:
             threshold = min(round_number(2 * introduced, up=True), population or math.inf)
         return int(threshold)

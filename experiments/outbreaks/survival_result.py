@@ -70,7 +70,7 @@ class Persistence:
         return pd.DataFrame(self._rows)
 
     def curves(self) -> "pd.DataFrame":
-        """The share of runs still infected at each time, with its 95% interval and the branching process's."""
+        """The share of runs still infected at each time, its 95% interval, and the branching process's."""
         import pandas as pd
 
         tables = []

@@ -38,6 +38,8 @@ def r0_formula(generations: Generations) -> Formula | None:
         expression = _bounded(_radius(_matrix(generations, rates, _disease_free(generations, rates))))
     except _TooLarge:
         return None
+    # sympy takes a square out of a root as Abs, not knowing that amounts and parameters are never negative.
+    expression = expression.replace(sympy.Abs, lambda value: value)
     if expression.has(system.equations.time, sympy.nan, sympy.zoo, sympy.Heaviside, sympy.sign):
         return None
     if not math.isclose(_value(generations, expression), generations.r0_without_seasons, rel_tol=1e-8):

@@ -108,8 +108,8 @@ def _about(curve: "ExtinctionCurve", table: "pd.DataFrame") -> str:
     when = f" at t = {table['start'].iloc[0]:g}" if table["start"].nunique() == 1 else ""
     return (
         f"{introduced} introduced into the disease-free state{when}. The threshold of infected humans for "
-        f'"established" is {thresholds}. A run that is neither that nor extinct by t = {curve.until:,.10g} is '
-        "undecided. The chance is the extinct share of the decided runs."
+        f'"established" is {thresholds}. A run that is neither that nor extinct by '
+        f"t = {curve.until:,.10g} is undecided. The chance is the extinct share of the decided runs."
     )
 
 

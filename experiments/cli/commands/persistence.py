@@ -69,8 +69,8 @@ def persistence(
     table, curves = result.summary(), result.curves().groupby(["origin", "size"], sort=False)
     series = [rows.drop(columns=["origin", "size", "time"]).to_dict("list") for _, rows in curves]
     return Report(
-        title=f"{loaded.name}: persistence at R0 = {result.r0:.4g}, {table['runs'].iloc[0]:,} {result.engine} "
-        f"runs a row, seed {result.seed}",
+        title=f"{loaded.name}: persistence at R0 = {result.r0:.4g}, {table['runs'].iloc[0]:,} "
+        f"{result.engine} runs a row, seed {result.seed}",
         model=result.model,
         blocks=[
             _about(result),

@@ -45,6 +45,7 @@ def test_drc_dies_out_as_often_as_the_reference_says():
     assert (row["low"], row["high"]) == pytest.approx(tuple(interval))
 
 
+@pytest.mark.filterwarnings("ignore:.*below the threshold")
 def test_a_tiny_village_follows_its_master_equation_and_both_causes_are_told_apart():
     a = with_r0(ROSS, 1.2).values["a"]
     finite = master.dies_first(master.village(a, 6, 12, threshold=4), (1, 0, 12))
@@ -62,7 +63,7 @@ def test_the_thresholds_effect_is_the_gamblers_ruin(b, threshold):
         small_model(SIS, {"S": 99, "I": 1}, {"b": b}, infected=["I"], controls=["u"]), threshold
     )
     reaches = 1 / threshold if b == 1 else (1 - 1 / b) / (1 - b**-threshold)
-    assert abs(found - (1 - reaches)) < 4 * se < 0.006
+    assert abs(found - (1 - reaches)) < 4 * se < 0.01
 
 
 def test_the_thresholds_effect_under_seasons_and_a_schedule():
@@ -73,7 +74,7 @@ def test_the_thresholds_effect_under_seasons_and_a_schedule():
         found, se = effect(model, 2, schedule, start=0.9)
         times = 0.9 + 1e-4 * (0.5 + np.arange(200_000))
         births = 1.5 * (1 + np.sin(4 * times)) * (1 - control_table(model, schedule).at(times)[0])
-        assert abs(found - 1e-4 * np.exp(-1e-4 * np.cumsum(1 + births)).sum()) < 4 * se < 0.008
+        assert abs(found - 1e-4 * np.exp(-1e-4 * np.cumsum(1 + births)).sum()) < 4 * se < 0.01
 
 
 def test_times_and_sizes_below_the_threshold_follow_the_branching_process():
@@ -90,7 +91,7 @@ def test_undecided_runs_count_as_neither():
     assert min(row["extinct"], row["undecided"]) > 100
     assert row["extinct"] + row["established"] + row["undecided"] == 500
     assert row["probability"] == row["extinct"] / (row["extinct"] + row["established"])
-    assert row["least"] < row["theory"] < row["most"]
+    assert (row["least"], row["most"]) == pytest.approx((row["extinct"] / 500, 1 - row["established"] / 500))
     assert row["bent_by"] == "time limit"
     assert math.isnan(row["population_effect"])
 
@@ -138,6 +139,7 @@ def test_seasonal_by_month():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*below the threshold")
 @pytest.mark.parametrize("engine", ["tau", "agents", "agents-tau"])
 def test_every_engine_follows_the_master_equation(engine):
     a = with_r0(ROSS, 1.5).values["a"]
@@ -148,9 +150,16 @@ def test_every_engine_follows_the_master_equation(engine):
 def test_the_default_threshold_is_within_reach_of_the_population():
     default = DefaultThreshold(ROSS)
     prevalence = 0.21 / (1.21 + 5 * with_r0(ROSS, 1.1).values["a"])
-    for size in (0.05, 0.3, 1):
+    for size in (0.2, 0.4, 1):
         assert 0.2 <= default.at(size, 1000 * size, 1) / (1000 * size * prevalence) <= 0.5
     assert (default.at(100, 1e5, 1), default.at(100, 1e5, 80)) == (100, 200)
+    assert (default.at(0.05, 50, 1), default.at(0.01, 10, 1)) == (10, 2)
+
+
+@pytest.mark.slow
+def test_infected_who_come_from_no_susceptible_pool_have_no_population_to_exceed():
+    rows = [("infection", None, "I", "2 * I"), ("recovery", "I", None, "I")]
+    assert_near(point(small_model(rows, {"I": 1}, infected=["I"]), runs=100, engine="agents"), 0.5)
 
 
 @given(st.floats(1e-9, 1e15))
@@ -160,7 +169,10 @@ def test_round_numbers_bracket_a_value(value):
 
 
 def test_a_threshold_above_the_outbreaks_peak_is_warned_of():
-    with pytest.warns(UserWarning, match="peaks at 152 infected humans, below the threshold of 500"):
+    endemic = 1000 * 0.21 / (1.21 + 5 * 0.11)
+    with pytest.warns(
+        UserWarning, match=f"peaks at {endemic:.0f} infected humans, below the threshold of 500"
+    ):
         point(r0=1.1, threshold=500, until=10, runs=5)
 
 

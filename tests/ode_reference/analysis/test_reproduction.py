@@ -51,6 +51,13 @@ def test_ross_and_macdonalds_closed_form(a, b, r, g, nets):
     assert found.disease_free == pytest.approx({"Sh": 1000, "Ih": 0, "Sm": 200 / g, "Im": 0})
 
 
+def test_a_formula_with_numbers_in_the_rates_stays_in_the_files_syntax():
+    rows = [("bite", "S", "I", "a * Im * S / 100"), ("recovery", "I", "S", "0.1 * I")]
+    rows += [("uptake", None, "Im", "a * I"), ("death", "Im", None, "0.4 * Im")]
+    found = analyze(small_model(rows, {"S": 99, "I": 1, "Im": 0}, {"a": 0.3}, infected=["I", "Im"]))
+    assert value_of(found.formula.text, {"a": 0.7, "S": 100}) == pytest.approx(3.5)
+
+
 def test_sensitivity_indices_are_the_powers_in_the_closed_form():
     expected = {"a": 1, "g": -1, "b": 0.5, "c": 0.5, "births": 0.5, "r": -0.5}
     assert analyze(ROSS).sensitivity == pytest.approx(expected, abs=1e-6)
