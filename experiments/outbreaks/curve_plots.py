@@ -68,7 +68,7 @@ def _markers(panel: "Axes", x: Floats, points: list[Point], number: int, label: 
     panel.errorbar(x, middle, np.abs([middle - low, high - middle]), label=label, **style)
     if _column(points, "undecided").any():
         least, most = (_column(points, name) - less for name in ("least", "most"))
-        note = "range left by undecided runs" if number == 0 else None
+        note = "range left by undecided runs" if number == 0 else ""
         panel.vlines(x, least, most, color=style["color"], alpha=0.25, linewidth=6, label=note)
 
 
@@ -129,7 +129,7 @@ def _against_r0(panel: "Axes", gaps: "Axes", curve: "ExtinctionCurve") -> None:
 
 def _against_start(panel: "Axes", curve: "ExtinctionCurve", timed: list[Point]) -> None:
     month = (timed[0].setting.branching.environment.period or 0) / 12 if curve._months else 0
-    starts = np.linspace(*_values(timed, "start")[:: len(_values(timed, "start")) - 1], 121)
+    starts = np.linspace(_column(timed, "start").min(), _column(timed, "start").max(), 121)
     for number, point in enumerate({point.row["r0"]: point for point in timed}.values()):
         theory, label = _theory(point.setting.branching, point, starts), f"theory, R0 = {point.row['r0']:.4g}"
         x = 1 + starts / month if month else starts

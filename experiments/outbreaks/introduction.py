@@ -1,7 +1,7 @@
 """The state in which runs begin: whole individuals, some of them newly infected."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,7 +20,7 @@ MOST_ENSEMBLES = 2_000
 
 def listed(what: str, values: Any, check: Callable[[str, Any], Value]) -> list[Value]:
     """One value or several, as a list of checked values without repeats."""
-    several = isinstance(values, Iterable) and not isinstance(values, str) and getattr(values, "ndim", 1)
+    several = np.iterable(values) and not isinstance(values, str)
     checked = list(dict.fromkeys(check(what, value) for value in (values if several else [values])))
     if not checked:
         raise InputError(f"{what} must have at least one value")

@@ -90,9 +90,8 @@ def _run(
     )
     model, humans = scenario.model, scenario.infected_humans
     final, events = runs.final, runs.events
-    reached = (
-        sum(final[model.compartment_names[index]] for index in humans) >= scenario.stop_at_infected_humans
-    )
+    infected = np.sum([final[model.compartment_names[index]] for index in humans], axis=0)
+    reached = infected >= (scenario.stop_at_infected_humans or math.inf)
     died = np.isfinite(runs.extinction_time)
     outcome = np.select([died, reached], [EXTINCT, ESTABLISHED], UNDECIDED).astype(np.int8)
     infections = np.full(count, scenario.initial[humans].sum())
@@ -116,7 +115,7 @@ def _runs_needed(outcome: np.ndarray, precision: float) -> int:
 
 def _row(setting: Setting, outcome: np.ndarray, seed: int) -> dict[str, Any]:
     scenario, runs = setting.scenario, len(outcome)
-    start, initial = float(scenario.times[0]), scenario.initial[scenario.infected]
+    start, initial = float(scenario.times[0]), scenario.initial[scenario.infected].astype(float)
     threshold = scenario.stop_at_infected_humans or 0
     extinct, established, undecided = np.bincount(outcome, minlength=3).tolist()
     decided = extinct + established

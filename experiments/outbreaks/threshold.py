@@ -64,7 +64,7 @@ def _process(branching: Branching, initial: Floats, start: float, threshold: int
         jumps=branching.offspring[order] - parents,
         is_human=environment.late.is_human.astype(float),
         log_extinction=np.log(np.maximum(worst, 1e-300)),
-        initial=initial.astype(float),
+        initial=initial,
         threshold=float(threshold),
     )
 

@@ -38,13 +38,13 @@ def r0_formula(generations: Generations) -> Formula | None:
         expression = _bounded(_radius(_matrix(generations, rates, _disease_free(generations, rates))))
     except _TooLarge:
         return None
+    expression = expression.xreplace({number: _plain(number) for number in expression.atoms(sympy.Float)})
     # sympy takes a square out of a root as Abs, not knowing that amounts and parameters are never negative.
     expression = expression.replace(sympy.Abs, lambda value: value)
     if expression.has(system.equations.time, sympy.nan, sympy.zoo, sympy.Heaviside, sympy.sign):
         return None
     if not math.isclose(_value(generations, expression), generations.r0_without_seasons, rel_tol=1e-8):
         return None
-    expression = expression.xreplace({number: _plain(number) for number in expression.atoms(sympy.Float)})
     text = (
         sympy.sstr(expression, full_prec=False)
         .replace("**", "^")

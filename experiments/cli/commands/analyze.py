@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from experiments.cli import options
@@ -39,7 +40,7 @@ def analyze(
         points=points,
     )
     held = ", ".join(f"{name} = {value:g}" for name, value in analysis.control.items())
-    tables = {
+    tables: dict[str, Callable[[], pd.DataFrame]] = {
         "summary": analysis.summary,
         "equilibria": functools.partial(_equilibria, analysis),
         "sensitivity": functools.partial(_sensitivity, analysis),
