@@ -31,7 +31,10 @@ class Curves:
         counted = [[each.targets.count(name) for each in flows] for name in model.transition_names]
         self._integrator = Integrator(model, controls, np.array(counted, dtype=float))
         self._weights = [
-            np.array([*map(each.targets.count, model.compartment_names), *(flow is each for flow in flows)])
+            np.append(
+                [0 if each.incidence else each.targets.count(name) for name in model.compartment_names],
+                [flow is each for flow in flows],
+            )
             for each in series
         ]
 

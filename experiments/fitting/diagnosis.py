@@ -1,10 +1,11 @@
 """Reasons to distrust a fit, as sentences."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
+from experiments.comparison.wording import listed
 from experiments.fitting.intervals import Profile, freedom
 from experiments.fitting.search import Optimum, Problem
 
@@ -15,10 +16,6 @@ _TOUCHING = 1e-4
 _SIDES = ("lower", "upper")
 _ALIKE = 0.95
 _SURPRISING = 0.001
-
-
-def listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def identifiability(problem: Problem, optimum: Optimum, profile: Profile) -> tuple[dict[str, str], list[str]]:
@@ -67,6 +64,10 @@ def misfit(problem: Problem, optimum: Optimum) -> Iterator[str]:
         residuals = likelihood.residuals(series.observed, mean, spread)
         if (squares := residuals @ residuals) < 0.1 * spare or spare < 1:  # the data are the curve itself
             continue
+        # The estimated noise swallows any misfit, so a hopeless model can still give narrow intervals.
+        if _worse_than_a_constant(series.observed, mean):
+            yield f"the fit to {column} is far worse than a constant; check its units, --size and --bounds"
+            continue
         scattered = squares > 1.5 * spare and special.chdtrc(spare, squares) < _SURPRISING
         if likelihood.spread_name is None and scattered:
             yield (
@@ -85,9 +86,6 @@ def misfit(problem: Problem, optimum: Optimum) -> Iterator[str]:
                 f"the errors of {column} come in runs (correlation {correlation:.2f} between rows): the "
                 "model misses a pattern or chance moved the epidemic, and the intervals are too narrow"
             )
-        # The estimated noise swallows any misfit, so a hopeless model can still give narrow intervals.
-        elif _worse_than_a_constant(series.observed, mean):
-            yield f"the fit to {column} is far worse than a constant; check its units, --size and --bounds"
 
 
 def _worse_than_a_constant(observed: np.ndarray, mean: np.ndarray) -> bool:

@@ -17,6 +17,7 @@ _WORTH_RESTARTING = 0.02
 class Profile(NamedTuple):
     ends: Floats  # [unknown, side], as coordinates; NaN if the data leave no residual to judge the noise by
     open: np.ndarray  # [unknown, side]: whether the interval runs into the bound
+    extremes: list[Floats]  # the farthest points found inside the intervals
     better: Floats | None  # a point that beats the optimum, if one turned up
 
 
@@ -55,16 +56,19 @@ def profile(problem: Problem, optimum: Optimum, level: float) -> Profile:
     count = len(optimum.point)
     ends, is_open = np.full((count, 2), np.nan), np.zeros((count, 2), dtype=bool)
     best = Descent(optimum.point, optimum.deviance - _WORTH_RESTARTING, 0, True)
+    extremes = []
     for index, target in enumerate(critical_values(problem, optimum, np.eye(count), level)):
         for side, bound in enumerate((problem.low[index], problem.high[index])):
             if math.isfinite(target):
-                ends[index, side], seen = _end(problem, optimum, index, bound, target)
+                ends[index, side], seen = interval_end(problem, optimum, index, bound, target)
                 is_open[index, side] = ends[index, side] == bound
+                limit = optimum.deviance + (target * (1 + _CLOSE)) ** 2
+                extremes += [each.point for each in seen if each.deviance <= limit][-1:]
                 best = min(best, *seen, key=lambda each: each.deviance)
-    return Profile(ends, is_open, None if best.point is optimum.point else best.point)
+    return Profile(ends, is_open, extremes, None if best.point is optimum.point else best.point)
 
 
-def _end(
+def interval_end(
     problem: Problem, optimum: Optimum, index: int, bound: float, target: float
 ) -> tuple[float, list[Descent]]:
     """Walk one unknown towards `bound`, refitting the others, until the deviance has risen by target²."""
@@ -97,8 +101,7 @@ def _end(
         gap = outside - inside[index]
         if abs(gap) < _CLOSE * abs(outside - optimum.point[index]):
             # A jump: either a true wall, or a poor local optimum, which a start from so near escapes.
-            outside = inside[index] + gap
-            step = gap
+            outside, step = inside[index] + gap, gap
         else:
             share = (target - inside_rise) / (outside_rise - inside_rise)
             step = gap * (min(max(share, 0.1), 0.9) if outside_rise < 5 * target else 0.5)

@@ -133,7 +133,8 @@ def _summed(model: Model, text: str) -> tuple[str, ...] | None:
 
 
 def _choices(model: Model) -> str:
-    return f"Compartments: {', '.join(model.compartment_names)}. Transitions: {', '.join(model.transition_names)}."
+    compartments, transitions = ", ".join(model.compartment_names), ", ".join(model.transition_names)
+    return f"Compartments: {compartments}. Transitions: {transitions}."
 
 
 def _series(

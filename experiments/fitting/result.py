@@ -13,7 +13,7 @@ from experiments.fitting.diagnosis import identifiability, misfit
 from experiments.fitting.intervals import Profile, delta_interval
 from experiments.fitting.observations import Series
 from experiments.fitting.search import Optimum, Problem
-from ode_reference.analysis.reproduction import r0
+from experiments.fitting.threshold import r0_with_interval
 from ode_reference.definition.model import Model
 from ode_reference.errors import InputError
 
@@ -55,6 +55,7 @@ class Fit:
     ) -> None:
         self._problem, self._optimum, self._clock = problem, optimum, clock
         self._series, self._stamp, self._until = problem.curves.series, stamp, until
+        self._extremes = profile.extremes
         unknowns, law = problem.curves.unknowns, problem.likelihood
         self.parameters = dict(zip(unknowns.names, unknowns.values(optimum.point).tolist(), strict=True))
         ends = np.where(profile.open.T, [unknowns.low, unknowns.high], unknowns.values(profile.ends.T))
@@ -107,20 +108,17 @@ class Fit:
             raise InputError(
                 f"the fitted model has no solution as far as t = {self._until:g}; project less far"
             )
-        low, high = self._interval(*found)
-        return table.assign(expected=np.maximum(found[0], 0.0), low=low, high=high)
+        low, high = delta_interval(self._problem, self._optimum, *found, self.level)
+        # The delta method misses what a curved ridge allows, so curves known to fit are taken in too.
+        for other in filter(None, map(curves.with_slopes, self._extremes)):
+            low, high = np.minimum(low, np.maximum(other[0], 0.0)), np.maximum(high, other[0])
+        table = table.assign(expected=np.maximum(found[0], 0.0), low=low, high=high)
+        return table if self.converged else table.assign(low=np.nan, high=np.nan)
 
     @functools.cached_property
     def r0(self) -> tuple[float, float, float] | None:
         """The fitted model's R0 without controls, and its interval's ends; None if it has no R0."""
-        point, high, step = self._optimum.point, self._problem.high, 1e-4
-        steps = np.where(point + step > high, -step, step)
-        try:
-            values = [r0(self._problem.curves.model_at(each)) for each in (point, *(point + np.diag(steps)))]
-        except InputError:
-            return None
-        low, top = self._interval(np.array(values[:1]), ((np.array(values[1:]) - values[0]) / steps)[None])
-        return values[0], float(low[0]), float(top[0])
+        return r0_with_interval(self._problem, self._optimum, self.level)
 
     def plot(self) -> "Figure":
         """Each column's data under the fitted curve and its projection, with the residuals beside."""
@@ -128,18 +126,13 @@ class Fit:
 
         return plot_fit(self)
 
-    def _interval(self, values: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if not self.converged:
-            return np.full(len(values), np.nan), np.full(len(values), np.nan)
-        return delta_interval(self._problem, self._optimum, values, slopes, self.level)
-
     def _rows(self, series: Series) -> pd.DataFrame:
         calendar = {} if self._clock.origin is None else {"calendar": self._clock.labels(series.time)}
         times = {"time": series.time, **calendar, "start": series.start, "end": series.end}
         return pd.DataFrame({"column": series.column, **times})
 
     def _extended(self, series: Series) -> Series:
-        """The series on a fine grid; or for incidence, on the table's intervals and more like its last few."""
+        """The series on a fine grid; for incidence, on the table's intervals and more like its last few."""
         if not series.incidence:
             time = start = end = np.linspace(0.0, self._until, _CURVE_POINTS)
         else:

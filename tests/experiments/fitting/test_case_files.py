@@ -134,9 +134,10 @@ def test_bad_input_is_named(cli, tmp_path, text, options, words):
 
 @pytest.mark.slow
 def test_eight_yearly_totals_do_not_settle_two_transmission_chances():
+    data = shared("data/drc-confirmed-cases.csv")
     with pytest.warns(UserWarning) as heard:
         fit(
-            ode_reference.load("drc"), shared("data/drc-confirmed-cases.csv"), free=["beta_h", "beta_m", "reporting"],
+            ode_reference.load("drc"), data, free=["beta_h", "beta_m", "reporting"],
             observe={"cases": "human incubation"}, size=2000, seed=1, starts=3,
         )  # fmt: skip
     assert any("cannot tell" in str(each.message) for each in heard)

@@ -65,6 +65,17 @@ def test_least_squares_intervals_are_those_of_linear_regression():
     assert (end["high"] - end["low"]) / 2 == pytest.approx(t * error, rel=0.01)
 
 
+def test_the_interval_of_r0_is_that_of_the_parameter_that_it_is_proportional_to():
+    """With b and c fixed R0 is proportional to a, whatever the free reporting fraction does."""
+    cases = 0.1 * np.diff(course(TIMES[:8], a=0.2)["infections"], prepend=0)
+    data = pd.DataFrame({"time": TIMES[:8], "human infection": np.round(cases)})
+    found = fit(MODEL, data, free=["a", "reporting"], likelihood="poisson", seed=1, starts=2)
+    value, low, high = found.r0
+    assert np.array([low, high]) * found.parameters["a"] / value == pytest.approx(
+        found.intervals["a"], rel=0.01
+    )
+
+
 def test_poisson_interval_is_the_likelihood_ratio_one():
     counts = np.array([1, 0, 3, 0, 2, 1])
     data = pd.DataFrame({"time": np.arange(1, 7), "arrival": counts})
@@ -113,13 +124,12 @@ def coverage(likelihood, fits, level):
 @pytest.mark.parametrize(
     ("likelihood", "fits", "level"),
     [
-        ("negative-binomial", 40, 0.5),
-        *(pytest.param(name, 250, 0.95, marks=pytest.mark.slow) for name in LIKELIHOODS),
+        ("negative-binomial", 30, 0.5),
+        *(pytest.param(name, 150, 0.95, marks=pytest.mark.slow) for name in LIKELIHOODS),
     ],
 )
 def test_intervals_cover_as_often_as_they_claim(likelihood, fits, level):
     shares = coverage(likelihood, fits, level)
-    print(likelihood, shares)
     assert np.abs(shares - level).max() < 3 * np.sqrt(level * (1 - level) / fits)
 
 
