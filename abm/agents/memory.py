@@ -15,7 +15,7 @@ from ode_reference.arrays import Floats
 from ode_reference.errors import InputError
 
 # Bytes, with room for the moment at which Mesa's tables double. tests/abm/agents holds them to measurement.
-AGENT, LISTING, WEIGHT, TIMER, HISTORY, CHANGE = 260, 440, 150, 550, 100, 300
+AGENT, LISTING, WEIGHT, TIMER, HISTORY, CHANGE = 260, 440, 220, 550, 100, 300
 _TABLE_ROW = 150  # a change, once its run is over: in the run's record, and in a table made from it
 _MOST_FORECAST_STEPS = 3000
 _CGROUP_LIMITS = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}

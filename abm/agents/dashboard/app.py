@@ -12,12 +12,16 @@ from ode_reference import Model
 @solara.component
 def Page() -> None:
     models = solara.use_memo(offered_models, [])
-    name = solara.use_reactive(next(iter(models)))
+    first = next(iter(models))
+    name, shown = solara.use_reactive(first), solara.use_reactive(first)
     solara.Title("malaria-abm")
     with solara.Row(style={"max-width": "20em"}):
         solara.Select("Model", values=list(models), value=name)
-    # Each model has sliders of its own, and SolaraViz reads its sliders only once.
-    Run(models[name.value]).key(name.value)
+    # Each model has its own sliders, which SolaraViz reads only once. Its sidebar starts afresh only after
+    # the page has been drawn without one, so `shown` follows `name` from another thread.
+    solara.use_thread(lambda: shown.set(name.value), [name.value], intrusive_cancel=False)
+    if shown.value == name.value:
+        Run(models[name.value])
 
 
 @solara.component

@@ -31,6 +31,10 @@ class LiveVillage(Village):
     def _begin(self, model: Model, **options: Any) -> None:
         super().__init__(model, **options)
         scenario = self._rules.scenario
+        values = {"R0": options.get("r0"), **options.get("control", {})}
+        self._settings = "".join(
+            f", {name} = {value:g}" for name, value in values.items() if value is not None
+        )
         self._ode = ode_reference.solve(scenario.rounded_model, schedule=scenario.schedule)
 
     def caption(self) -> str:
@@ -40,8 +44,8 @@ class LiveVillage(Village):
             f"{infected:,} infected" if infected else f"nobody infected since t = {self.extinction_time:.4g}"
         )
         return (
-            f"{self.table.name} at size {size:g}, seed {self.seed}. {unit.capitalize()} {self.clock:.4g}: "
-            f"{sum(counts.values()):,} agents, {state}."
+            f"{self.table.name} at size {size:g}{self._settings}, seed {self.seed}. "
+            f"{unit.capitalize()} {self.clock:.4g}: {sum(counts.values()):,} agents, {state}."
         )
 
     def plot(self) -> "Figure":

@@ -1,9 +1,9 @@
 """Serving the page."""
 
-import contextlib
 import importlib.util
 import os
 import socket
+import warnings
 from collections.abc import Callable
 
 import ode_reference
@@ -36,6 +36,8 @@ def serve(model: Model, host: str, port: int, announce: Callable[[str], None]) -
             SOLARA_MODE="production",
             SOLARA_TELEMETRY_MIXPANEL_ENABLE="false",
         )
+        # Advice for those who embed Solara in other sites, and for Mesa's authors.
+        warnings.filterwarnings("ignore", "Cookies with samesite|.*`use_state` found despite early return")
         import uvicorn
 
         config = uvicorn.Config(
@@ -43,8 +45,7 @@ def serve(model: Model, host: str, port: int, announce: Callable[[str], None]) -
         )
         config.load()
         announce(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
-        with contextlib.suppress(KeyboardInterrupt):
-            uvicorn.Server(config).run([listener])
+        uvicorn.Server(config).run([listener])
 
 
 def _listening(host: str, port: int) -> socket.socket:

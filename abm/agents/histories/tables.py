@@ -79,8 +79,8 @@ def _cases(model: Model, changes: np.ndarray, births: pd.Series) -> tuple[np.nda
     for change, born in zip(changes[involved].tolist(), births[involved].tolist(), strict=True):
         time, agent, source, transition, origin, state = change
         if origin not in columns:
-            time = math.nan if transition == NONE and math.isnan(born) else time
-            case = _Case(agent, state, transition, born, time)
+            from_the_start = transition == NONE and math.isnan(born)
+            case = _Case(agent, state, transition, born, math.nan if from_the_start else time)
             if source != NONE:
                 parent = cases[latest[source]]
                 case.source, case.generation = latest[source], parent.generation + 1
