@@ -10,14 +10,21 @@ from ode_reference.definition.model import Model
 from ode_reference.errors import InputError, non_negative, positive, whole
 
 _FEWEST_DEFAULT_STEPS, _MOST_DEFAULT_STEPS, _FALLBACK_STEPS = 20, 1000, 200
+_SHORTEST_SPAN = 1e-9
 
 
 def output_times(model: Model, until: float | None, points: int | None, start: float = 0.0) -> Floats:
     """Even times from `start` to `until`: by default one a time unit, where that makes a useful number."""
     start = non_negative("start", start)
     until = start + model.horizon if until is None else positive("until", until)
+    if (latest := max(start, until)) > limits.TIME:
+        raise InputError(f"the time {latest:g} is past the limit of {limits.TIME:g}")
     if until <= start:
         raise InputError(f"until ({until:g}) must be after start ({start:g})")
+    if until - start < _SHORTEST_SPAN * max(1, start):
+        raise InputError(
+            f"until ({until!r}) is too close to start ({start!r}) to tell the times between apart"
+        )
     if points is None:
         steps = round(until - start)
         suits = math.isclose(steps, until - start) and _FEWEST_DEFAULT_STEPS <= steps <= _MOST_DEFAULT_STEPS
