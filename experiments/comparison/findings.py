@@ -8,25 +8,29 @@ import pandas as pd
 from scipy import stats
 
 from experiments.comparison.sampling import LEVEL
+from experiments.comparison.subsets import NO_CONTROL
 from experiments.comparison.wording import listed, with_error
 
 if TYPE_CHECKING:
     from experiments.comparison.strategies import Comparison
 
 _ODE_TIE = 1e-5  # optimal costs that are closer than this share may differ by the optimiser's error alone
+_GAP_LEVEL = 0.01  # costs are skewed, so one mean strays more often than Student's t says
 _MOST_NAMED = 4
 _FEW_RUNS = 30
 
 
 def findings(result: "Comparison") -> list[str]:
     table, pairs = result.summary().set_index("strategy"), result.differences()
-    count = len(next(iter(result.strategies.values())).runs)
+    runs = result.strategies[NO_CONTROL].runs
+    count, leaps = len(runs), runs.engine.endswith("tau")
     few = f"With only {count} runs a strategy, the standard errors and ranks are themselves rough."
     return [
         _cheapest(table),
         _ranking(table, pairs),
         *_mean_gap(table, count),
         *_doubtful_plans(result),
+        *(["The errors shown are of sampling alone; leaping adds a small bias of its own."] if leaps else []),
         *([few] if count < _FEW_RUNS else []),
     ]
 
@@ -57,7 +61,7 @@ def _ranking(table: pd.DataFrame, pairs: pd.DataFrame) -> str:
         named = "; ".join(reversals[:_MOST_NAMED]) + f"; and likewise {more} more" * (more > 0)
         return f"The runs' ranking differs from the ODE's. Against the ODE's order, {named}.{rest}"
     if clear.empty:
-        return "The runs are too few to put any two strategies in order."
+        return "These runs cannot put any two strategies in order."
     if unclear:
         return f"Wherever the runs tell two strategies apart, they do not contradict the ODE's order.{rest}"
     return "The runs put every pair of strategies in order, and never against the ODE's."
@@ -71,7 +75,9 @@ def _in_words(pair: Any) -> str:
 def _mean_gap(table: pd.DataFrame, count: int) -> list[str]:
     """Nonlinear rates part the mean from the ODE, most of all in small populations."""
     gaps, errors = table["mean_cost"] - table["ode_cost"], table["cost_se"]
-    allowed = stats.t.isf(LEVEL / 2 / len(table), count - 1) * errors + _ODE_TIE * table["ode_cost"].abs()
+    allowed = (
+        stats.t.isf(_GAP_LEVEL / 2 / len(table), count - 1) * errors + _ODE_TIE * table["ode_cost"].abs()
+    )
     apart = gaps[gaps.abs() > allowed]
     if apart.empty:
         return []

@@ -12,6 +12,7 @@ from abm.ensemble.plots import draw_fan
 from abm.ensemble.statistics import Z_95
 from experiments.comparison.frontier import EFFICIENT
 from experiments.comparison.outcomes import hosts, infected_hosts
+from experiments.comparison.subsets import NO_CONTROL
 from ode_reference import Solution
 from ode_reference.figures import COLOURS, LINE_STYLES, literal, panels, shared_legend, time_label
 
@@ -150,5 +151,5 @@ def _small_multiples(count: int, title: str) -> tuple["Figure", list["Axes"]]:
 
 
 def _title(result: "Comparison", subject: str) -> str:
-    runs = next(iter(result.strategies.values())).runs
+    runs = result.strategies[NO_CONTROL].runs
     return f"{result.model.name}: {subject} ({len(runs):,} runs a strategy, size {result.size:g})"

@@ -9,6 +9,7 @@ import pandas as pd
 from experiments.comparison.frontier import EFFICIENT, EXTENDED
 from experiments.comparison.outcomes import effects
 from experiments.comparison.sampling import LEVEL
+from experiments.comparison.subsets import NO_CONTROL
 from experiments.comparison.wording import listed, percent, rounded, with_error
 from ode_reference.figures import time_label
 
@@ -101,7 +102,7 @@ def _icer(row: Any) -> str:
 
 
 def _elimination(result: "Comparison", table: pd.DataFrame) -> list[Block]:
-    until = next(iter(result.strategies.values())).runs.time[-1]
+    until = result.strategies[NO_CONTROL].runs.time[-1]
     unit = result.model.time_unit
 
     def time(value: float) -> str:

@@ -78,7 +78,7 @@ class CloseUp:
         runs, model = self.strategy.runs, self.agents.model
         people = sum(runs.mean[name][0] for name in model.humans)
         title = f"One optimal malaria control plan, tried in {len(runs):,} villages of {people:,.0f} people"
-        figure, (plan, paths, gone) = panels(3, width=3.1, height=2.8, title=title)
+        figure, (plan, paths, gone) = panels(3, width=3.0, height=2.6, title=title)
         draw_schedule(plan, self.strategy)
         plan.set(title="The ODE gives the plan", ylabel="control effort")
         self._draw_paths(paths)
@@ -127,4 +127,4 @@ class CloseUp:
         panel.set_yscale("symlog", linthresh=2, linscale=0.6)  # so that one case stands clear of none
         ticks = [0, 1, 2, 5, 10, 20, 50]
         panel.set_yticks(ticks, map(str, ticks))
-        panel.set(title=f"Chance decides ({len(runs)} shown)", ylabel="infected people", ylim=(-0.2, 90))
+        panel.set(title=f"Chance decides ({len(runs)} shown)", ylabel="infected people", ylim=(-0.2, 200))

@@ -33,7 +33,7 @@ def listed(names: Sequence[str]) -> str:
 
 def _percentage(share: float) -> str:
     """Never 0 or 100 unless it is exactly that."""
-    distance = 100 * min(share, 1 - share)
+    distance = float(f"{100 * min(share, 1 - share):.1g}")
     return f"{100 * share:.{max(0, -_magnitude(distance))}f}"
 
 

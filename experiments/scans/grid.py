@@ -105,6 +105,8 @@ def scan(
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
     runs, seed, log = whole("runs", runs, 0), settle_seed(seed), [log] if isinstance(log, str) else list(log)
+    if runs == 1:
+        raise InputError("one run gives no standard error; ask for at least 2, or 0 for the ODE alone")
     inputs = design(vary, sample, samples, log, seed)
     base = Point(
         model=model,

@@ -110,7 +110,7 @@ def test_a_model_without_infection_keeps_its_own_names():
         ("--sample a=2:1", "a low end and a higher one"),
         ("--sample a=1:2 --samples 3", "at least 6"),
         ("--sample nets=0.5:1.0001 --samples 6", "outside its bounds"),
-        ("--vary a=1,2 --runs -1", "runs"),
+        ("--vary a=1,2 --runs 1", "no standard error"),
     ],
 )
 def test_bad_input_names_its_cause(cli, arguments, cause):
