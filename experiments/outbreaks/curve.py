@@ -63,6 +63,8 @@ def extinction(
     targets = listed("r0", (_GRID if model.r0_parameter else OWN) if r0 is None else r0, checked_r0)
     sizes = listed("size", model.size if size is None else size, positive)
     starts = listed("start", 0.0 if start is None else start, non_negative)
+    if max(starts) > limits.TIME:
+        raise InputError(f"the time {max(starts):g} is past the limit of {limits.TIME:g}")
     introduction.check_ensembles(len(targets) * len(sizes) * len(starts))
     if threshold is not None:
         threshold = whole("threshold", threshold, 1, limits.INDIVIDUALS)

@@ -109,7 +109,7 @@ def _runs_needed(outcome: np.ndarray, precision: float) -> int:
     if high - low <= 2 * precision or not decided:
         return len(outcome)
     middle = (low + high) / 2
-    projected = 1.02 * middle * (1 - middle) * (Z_95 / precision) ** 2 / decided
+    projected = 1.02 * middle * (1 - middle) * (Z_95 / max(precision, 1e-12)) ** 2 / decided
     return math.ceil(len(outcome) * np.clip(projected, 1.1, _FASTEST_GROWTH))
 
 

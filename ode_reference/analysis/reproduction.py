@@ -52,7 +52,7 @@ def parameter_for(model: Model, name: str, target: float, r0_at: Callable[[float
         return reached[-1]
 
     def miss(log_value: float) -> float:
-        return math.log((reach(math.exp(log_value)) + 1e-300) / target)
+        return math.log(reach(math.exp(log_value)) + 1e-300) - math.log(target)
 
     start = model.values[name]
     if math.isclose(reach(start), target, rel_tol=_TOLERANCE):

@@ -84,6 +84,8 @@ def test_a_mistake_gets_one_message_naming_the_file_and_entry(cli, tmp_path, old
         (["ode", "drc", "--control", "u1=1.5"], "control 'u1' is 1.5, outside its bounds [0, 1]"),
         (["ode", "drc", "--points", "1000000000"], "points must be at most 100,000"),
         (["ode", "drc", "--start", "1e300"], "past the limit of 1e+12"),
+        (["extinction", "drc", "--start", "1e300"], "past the limit of 1e+12"),
+        (["models", "drc", "--r0", "1e300"], "no value of sigma_m gives R0"),
         (["simulate", "drc", "--until", "1e-300"], "too close to start"),
         (["simulate", "drc", "--runs", "1000000000000"], "the limit is"),
     ],
