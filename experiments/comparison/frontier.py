@@ -91,6 +91,6 @@ def _efficient_shares(means: Floats, covariances: Sequence[Floats], seed: int) -
         for mean, covariance in zip(means, covariances, strict=True)
     ]
     times = np.zeros(len(means))
-    for costs, cases in np.moveaxis(redrawn, 0, -1).tolist():
+    for costs, cases in np.moveaxis(np.array(redrawn), 0, -1).tolist():
         times[frontier(costs, cases)] += 1
     return times / _REDRAWS

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
@@ -16,7 +16,7 @@ from ode_reference.figures import time_label
 if TYPE_CHECKING:
     from experiments.comparison.strategies import Comparison
 
-Block = str | pd.DataFrame
+Block: TypeAlias = str | pd.DataFrame
 
 
 def printout(result: "Comparison") -> list[Block]:

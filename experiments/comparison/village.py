@@ -122,7 +122,7 @@ class CloseUp:
         ):
             for line in panel.plot(runs.time, counts[chosen].T, color=colour, lw=0.7, alpha=0.75)[:1]:
                 line.set_label(label)
-        ode = runs.size * sum(self.strategy.ode.state[name] for name in names)
+        ode = runs.size * np.sum([self.strategy.ode.state[name] for name in names], axis=0)
         panel.plot(runs.time, ode, "--", color="black", lw=1.8, label=f"ODE: {ode[-1]:.1f} left")
         panel.set_yscale("symlog", linthresh=2, linscale=0.6)  # so that one case stands clear of none
         ticks = [0, 1, 2, 5, 10, 20, 50]

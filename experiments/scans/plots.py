@@ -44,7 +44,9 @@ def _lines(result: "Scan", across: str, between: str | None = None) -> "Figure":
                 panel.plot(places, measure.ode[where], style, color=colour, label=f"{prefix}ODE")
             elif measure.mean is not None:
                 panel.plot(places, measure.mean[where], color=colour, lw=0.7)
-            _draw_means(panel, places, measure, where, color=colour, label=f"{prefix}runs, 95% interval")
+            _draw_means(
+                panel, places, measure, where, ms=4, color=colour, label=f"{prefix}runs, 95% interval"
+            )
         _label(panel, result, across, measure.label)
     shared_legend(figure, columns=max(2, len(groups)))
     return figure
@@ -53,7 +55,7 @@ def _lines(result: "Scan", across: str, between: str | None = None) -> "Figure":
 def _draw_means(panel: "Axes", places: Floats, measure: Measure, where: Any, **style: Any) -> None:
     if measure.mean is not None and measure.low is not None and measure.high is not None:
         errors = np.abs([measure.mean - measure.low, measure.high - measure.mean])[:, where]
-        panel.errorbar(places, measure.mean[where], np.nan_to_num(errors), fmt="o", **{"ms": 4} | style)
+        panel.errorbar(places, measure.mean[where], np.nan_to_num(errors), fmt="o", **style)
 
 
 def _heat_maps(result: "Scan", across: str, up: str) -> "Figure":
