@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ode_reference import limits
 from ode_reference.arrays import Floats
 from ode_reference.errors import InputError, unknown
 from ode_reference.files import dates
@@ -88,8 +89,6 @@ class Clock:
         return self.time, later[np.searchsorted(later, self.time, side="right")]
 
     def stamp(self, given: str | None) -> str:
-        if given not in (None, "start", "end"):
-            raise unknown("stamp", given, ["start", "end"])
         return given or ("end" if self.origin is None else "start")
 
 
@@ -131,8 +130,10 @@ def read_clock(table: Table, column: str, time_unit: str, origin: Any) -> Clock:
         same = unit is None or match_name(time_unit.removesuffix("s"), [unit])
         scale = 1.0 if same else DAYS[str(unit)] / _days_in(time_unit)
         clock = Clock(column, values * scale, None, scale)
-    for row in np.flatnonzero(clock.time < 0):
+    for row in np.flatnonzero(clock.time < 0).tolist():
         raise InputError(f"{table.place(column, row)}: the time is before the model starts, at t = 0")
+    for row in np.flatnonzero(clock.time > limits.TIME).tolist():
+        raise InputError(f"{table.place(column, row)}: the time is past the limit, t = {limits.TIME:g}")
     return clock
 
 

@@ -28,7 +28,8 @@ def identifiability(problem: Problem, optimum: Optimum, profile: Profile) -> tup
     loose = (profile.open.any(axis=1) | (widths > _WIDE)) & (errors * effect > _INFLATED)
     correlation = np.abs(optimum.root @ optimum.root.T / np.outer(errors, errors))
     tangled = loose | (correlation[loose] > _ALIKE).any(axis=0)
-    remarks, warnings = {}, []
+    remarks: dict[str, str] = {}
+    warnings = []
     if group := names[idle].tolist():
         remarks |= dict.fromkeys(group, "no effect")
         warnings.append(f"the fit does not depend on {listed(group)}, so the data give no estimate")

@@ -17,6 +17,7 @@ from experiments.fitting.observations import Data, Series, read_observations
 from experiments.fitting.result import Fit
 from experiments.fitting.search import Problem, best_of
 from experiments.fitting.unknowns import choose_unknowns
+from ode_reference import limits
 from ode_reference.definition.model import Model
 from ode_reference.definition.schedule import Schedule, control_table
 from ode_reference.errors import InputError, positive, unknown, whole
@@ -66,6 +67,8 @@ def fit(
         raise InputError(f"expected a Model, not {model!r}; get one from ode_reference.load")
     if likelihood not in LIKELIHOODS:
         raise unknown("likelihood", likelihood, LIKELIHOODS)
+    if stamp not in (None, "start", "end"):
+        raise unknown("stamp", stamp, ["start", "end"])
     if positive("level", level) >= 1:
         raise InputError(f"level must be below 1, as 0.95 is, but is {level:g}")
     starts, iterations = whole("starts", starts, 1, 10_000), whole("iterations", iterations, 1)
@@ -127,6 +130,8 @@ def _projection_end(
         raise InputError(
             f"the projection would end at t = {end:g}, before the data do, at t = {last:g}{hint}"
         )
+    if end > limits.TIME:
+        raise InputError(f"the projection must end by t = {limits.TIME:g}, not {end:g}")
     return end
 
 

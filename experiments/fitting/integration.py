@@ -52,10 +52,9 @@ class Integrator:
     def paths(self, parameters: Floats, initial: Floats, times: Floats) -> Floats | None:
         """[time, set, column] from t = 0; None if the solver fails or the first set has a negative rate."""
         sets, width = len(parameters), self.width
-        state = np.zeros((sets, width))
-        state[:, : initial.shape[1]] = initial
-        paths = np.tile(state.ravel(), (len(times), 1))
-        state, tolerance = state.ravel(), _NEGLIGIBLE * (initial.max() or 1.0)
+        state = np.hstack([initial, np.zeros((sets, width - initial.shape[1]))]).ravel()
+        paths = np.tile(state, (len(times), 1))
+        tolerance = _NEGLIGIBLE * (initial.max() or 1.0)
         for start, end in itertools.pairwise(self.controls.breaks(0.0, times[-1])):
             # LSODA refuses a first output that only rounding separates from the start.
             near = start * (1 + 1e-12)

@@ -131,7 +131,7 @@ class NegativeBinomial(Poisson):
         def loss(log_excess: float) -> float:
             excess = np.exp(log_excess)
             adjustment = 0.5 * leverage @ np.log(self.variance(mean, excess))
-            return -self.log_likelihood(observed, mean, excess) - adjustment
+            return -self.log_likelihood(observed, mean, excess) - float(adjustment)
 
         found = optimize.minimize_scalar(loss, bounds=np.log(_EXCESS_RANGE), options={"xatol": 1e-3})
         return float(np.exp(found.x))

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from ode_reference.errors import InputError, located, positive, unknown
 from ode_reference.files.grid import Cell
 from ode_reference.files.table import Table, match_name, read_table
 
-Data = str | os.PathLike[str] | pd.DataFrame
+Data: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +147,7 @@ def _series(
     stamp: str | None,
 ) -> Series:
     values = table.numbers(column, missing=True)
-    for row in np.flatnonzero(values < 0):
+    for row in np.flatnonzero(values < 0).tolist():
         raise InputError(
             f"{table.place(column, row)}: a count cannot be negative, but is {values[row]:g}; "
             "leave the cell empty if it is missing"

@@ -140,7 +140,7 @@ class Fit:
             start, end = start[end > start], end[end > start]
             length, by_start = np.mean((end - start)[-12:]), self._clock.stamp(self._stamp) == "start"
             count = int(np.floor((self._until - end[-1]) / length + by_start + 1e-6))
-            later = end[-1] + length * np.arange(count)[:: 1 + max(count, 0) // _MOST_PROJECTED_INTERVALS]
+            later = end[-1] + length * np.arange(0, count, 1 + max(count, 0) // _MOST_PROJECTED_INTERVALS)
             start, end = np.append(start, later), np.append(end, later + length)
             time = start if by_start else end
         return dataclasses.replace(series, time=time, start=start, end=end, observed=np.empty(0))

@@ -67,7 +67,7 @@ def _ratio(above: Reading, below: Reading) -> Reading:
         return Reading(above.label, value, runs, np.hypot(above.se, runs * below.se) / np.abs(below.runs))
 
 
-def agrees(values: Sequence[float], expect: str | Mapping[str, Any]) -> bool | None:
+def agrees(values: Sequence[float], expect: Any) -> bool | None:
     """None if the paper gives too little to check."""
     pairs = list(itertools.pairwise(values))
     match expect:

@@ -24,7 +24,8 @@ def plot_courses(table: pd.DataFrame, figure_entry: Mapping[str, Any], model: Mo
         len(rows) * len(names), columns=len(names), width=max(3.1, 8 / len(names)),
         height=3.2 if len(rows) == 1 else 2.3, title=title,
     )  # fmt: skip
-    abouts = {each.name: each.about for each in (*model.compartments, *model.controls)}
+    abouts = {each.name: each.about for each in model.compartments}
+    abouts |= {each.name: each.about for each in model.controls}
     for number, panel in enumerate(axes):
         (heading, lines), name = rows[number // len(names)], names[number % len(names)]
         for colour, (label, course) in zip(COLOURS, lines.items(), strict=False):

@@ -123,6 +123,8 @@ def test_a_fit_that_did_not_converge_fails_and_leaves_no_model(cli, tmp_path):
         ("time,Ih\n1,5\n", "--free a --reporting 1.5", "at most 1"),
         ("time,Ih\n1,5\n", "--free a --likelihood poison", "Did you mean 'poisson'"),
         ("time,Ih\n1,5\n", "--free a --level 95", "below 1"),
+        ("time,Ih\n1,5\n", "--free a --stamp zz", "unknown stamp"),
+        ("time,Ih\n1,5\n", "--free a --until 1e300", "must end by"),
         ("year,Ih\n2001,5\n2009,5\n", "--free a --until 2030", "--project-to"),
     ],
 )

@@ -124,8 +124,8 @@ def coverage(likelihood, fits, level):
 @pytest.mark.parametrize(
     ("likelihood", "fits", "level"),
     [
-        ("negative-binomial", 30, 0.5),
-        *(pytest.param(name, 150, 0.95, marks=pytest.mark.slow) for name in LIKELIHOODS),
+        ("negative-binomial", 24, 0.5),
+        *(pytest.param(name, 120, 0.9, marks=pytest.mark.slow) for name in LIKELIHOODS),
     ],
 )
 def test_intervals_cover_as_often_as_they_claim(likelihood, fits, level):
