@@ -42,14 +42,16 @@ class Individual(mesa.Agent):
         history: its changes so far, if the village keeps histories.
     """
 
+    __slots__ = ("_group", "_slot", "_weight", "born", "history")
     _ids = _NoIds()
-    history: Sequence[Change] = ()
+    born: float
     _group: "Group | None"
     _slot: int  # its place among the group's members
-    _weight = 1.0
 
     def __init__(self, model: "Village", state: str) -> None:
         super().__init__(model)
+        self.history: Sequence[Change] = ()
+        self._weight = 1.0
         model._population.admit(self, state)
 
     def __repr__(self) -> str:

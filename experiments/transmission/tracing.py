@@ -3,8 +3,9 @@
 import dataclasses
 import functools
 import os
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Generator, Mapping
+from contextlib import closing
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from abm.agents.histories.tables import Record, record_of
 from abm.agents.model import Village
 from abm.agents.rules import Rules
 from abm.engine import make_engine
+from abm.ensemble.cluster import Cluster
 from abm.ensemble.execution import current_settings, settle_seed
 from abm.ensemble.simulation import available_cores
 from abm.ensemble.workers import _follow_the_parent
@@ -23,6 +25,11 @@ from ode_reference.analysis.environment import Environment
 from ode_reference.errors import whole
 
 _CHUNKS_PER_WORKER = 8
+
+
+class _Job(NamedTuple):
+    make_rules: Callable[[], Rules]  # rules hold generated code, so each worker makes its own
+    seed: int
 
 
 def histories(
@@ -61,12 +68,18 @@ def histories(
     rules, seed = make_rules(), settle_seed(seed)
     rules.room.check_records(runs)
     numbers, workers = range(first_run, first_run + runs), min(workers, runs, rules.room.villages)
-    arriving = _records(rules, seed, numbers) if workers == 1 else _spread(make_rules, seed, numbers, workers)
+    if (client := current_settings().client) is not None:
+        arriving = _on_cluster(_Job(make_rules, seed), numbers, client)
+    elif workers > 1:
+        arriving = _in_processes(_Job(make_rules, seed), numbers, workers)
+    else:
+        arriving = _records(rules, seed, numbers)
     progress, records = current_settings().progress or (lambda done, runs: None), []
     progress(0, runs)
-    for record in arriving:
-        records.append(record)
-        progress(len(records), runs)
+    with closing(arriving):
+        for record in arriving:
+            records.append(record)
+            progress(len(records), runs)
     return Histories(records, scenario, end=float(scenario.times[-1]), seed=seed)
 
 
@@ -78,7 +91,7 @@ def _introduced(scenario: Scenario, introduce: Mapping[str, int]) -> Scenario:
     return dataclasses.replace(scenario, initial=introduction.introduced(model, counts, introduce, size))
 
 
-def _records(rules: Rules, seed: int, numbers: range) -> Iterator[Record]:
+def _records(rules: Rules, seed: int, numbers: range) -> Generator[Record, None, None]:
     for number in numbers:
         village = Village(rules, rng=seed, run=number)
         village.run_model()
@@ -88,21 +101,27 @@ def _records(rules: Rules, seed: int, numbers: range) -> Iterator[Record]:
         yield record
 
 
-def _chunk(make_rules: "functools.partial[Rules]", seed: int, numbers: range) -> list[Record]:
-    return list(_records(make_rules(), seed, numbers))
+def _chunk(job: _Job, first: int, count: int) -> list[Record]:
+    return list(_records(job.make_rules(), job.seed, range(first, first + count)))
 
 
-def _spread(
-    make_rules: "functools.partial[Rules]", seed: int, numbers: range, workers: int
-) -> Iterator[Record]:
+def _spread(submit: Callable[[int, int], Any], numbers: range, workers: int) -> Generator[Record, None, None]:
+    length = -(-len(numbers) // (workers * _CHUNKS_PER_WORKER))
+    for future in [submit(first, min(length, numbers.stop - first)) for first in numbers[::length]]:
+        yield from future.result()
+
+
+def _on_cluster(job: _Job, numbers: range, client: Any) -> Generator[Record, None, None]:
+    with Cluster(job, client, _chunk) as cluster:
+        yield from _spread(cluster.submit, numbers, cluster.threads())
+
+
+def _in_processes(job: _Job, numbers: range, workers: int) -> Generator[Record, None, None]:
     import loky
 
-    length = -(-len(numbers) // (workers * _CHUNKS_PER_WORKER))
-    chunks = [numbers[first : first + length] for first in range(0, len(numbers), length)]
     pool = loky.get_reusable_executor(workers, initializer=_follow_the_parent, initargs=(os.getpid(),))
     try:
-        for future in [pool.submit(_chunk, make_rules, seed, chunk) for chunk in chunks]:
-            yield from future.result()
+        yield from _spread(functools.partial(pool.submit, _chunk, job), numbers, workers)
     except BaseException:
         pool.shutdown(kill_workers=True)
         raise

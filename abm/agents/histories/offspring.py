@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from abm.ensemble.statistics import Z_95, wilson_interval
+from abm.ensemble.statistics import standard_error, wilson_interval
 from ode_reference.arrays import Floats
 
 COVERED = 0.95  # of generation intervals: how long a case must be followed to count in the distribution
@@ -19,10 +20,20 @@ COVERED = 0.95  # of generation intervals: how long a case must be followed to c
 class Estimate(NamedTuple):
     value: float
     se: float
+    sample: int  # of runs, cases or links
+
+    @property
+    def margin(self) -> float:
+        """Half of Student's 95% interval."""
+        return float(special.stdtrit(self.sample - 1, 0.975) * self.se) if self.sample > 1 else math.nan
 
     @property
     def interval(self) -> tuple[float, float]:
-        return max(self.value - Z_95 * self.se, 0.0), self.value + Z_95 * self.se
+        return max(self.value - self.margin, 0.0), self.value + self.margin
+
+    @classmethod
+    def mean_of(cls, sample: Floats) -> "Estimate":
+        return cls(float(sample.mean()), standard_error(sample), len(sample))
 
 
 class Offspring:
@@ -59,10 +70,10 @@ class Offspring:
     def interval_mean(self, values: Floats) -> Estimate:
         """The mean over generation intervals of `values`, which holds one for each link."""
         if not len(values):
-            return Estimate(math.nan, math.nan)
+            return Estimate(math.nan, math.nan, 0)
         mean = float(np.average(values, weights=self._weight))
         spread = self._total(values - mean).se / self._weight.sum()
-        return Estimate(mean, spread if len(values) > 1 else math.nan)
+        return Estimate(mean, spread if len(values) > 1 else math.nan, len(values))
 
     def distribution(self) -> pd.DataFrame:
         counts = np.bincount(self.cohort["human_offspring"].to_numpy(dtype=int))
@@ -80,9 +91,9 @@ class Offspring:
         """The sum of `values` over a case's links, on average. Its error comes from each case's influence."""
         cases = len(self._followed)
         if not cases:
-            return Estimate(math.nan, math.nan)
+            return Estimate(math.nan, math.nan, 0)
         own = np.bincount(self._parent, values * self._weight, minlength=cases)
         due = np.insert(np.cumsum((values * self._weight**2)[self._order]), 0, 0.0)
         influence = own - due[np.searchsorted(self._interval[self._order], self._followed, side="right")]
         error = math.sqrt(influence @ influence * cases / (cases - 1)) if cases > 1 else math.nan
-        return Estimate(float(own.sum()), error)
+        return Estimate(float(own.sum()), error, cases)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from abm.ensemble.statistics import Z_95, wilson_interval
+from abm.agents.histories.offspring import Estimate
+from abm.ensemble.statistics import wilson_interval
 from ode_reference.figures import COLOURS, literal, panels, time_label
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def _new_cases(panel: "Axes", histories: "Histories") -> None:
     edges, width = np.linspace(histories.start, histories.end, _BINS + 1, retstep=True)
     numbers = histories._records[0].run + np.arange(runs + 1) - 0.5
     rates = np.histogram2d(cases["run"], cases["infected"], [numbers, edges])[0] / width
-    errors = Z_95 * rates.std(axis=0, ddof=1) / np.sqrt(runs) if runs > 1 else None
+    errors = [Estimate.mean_of(column).margin for column in rates.T] if runs > 1 else None
     panel.bar(edges[:-1], rates.mean(axis=0), 0.92 * width, align="edge", yerr=errors, **_BARS)
     panel.set_ylim(bottom=0)
 
@@ -101,8 +102,9 @@ def _intervals(panel: "Axes", histories: "Histories") -> None:
     bins = int(np.clip(np.sqrt(len(intervals)), 3, _BINS))
     edges, width = np.linspace(0, min(intervals.max(), 1.5 * offspring.follow_up), bins + 1, retstep=True)
     inside = ((low < intervals) & (intervals <= high) for low, high in itertools.pairwise(edges))
-    density, errors = np.array([offspring.interval_mean(each / width) for each in inside]).T
-    panel.bar(edges[:-1], density, 0.92 * width, align="edge", yerr=Z_95 * errors, **_BARS)
+    estimates = [offspring.interval_mean(each / width) for each in inside]
+    density, errors = [each.value for each in estimates], [each.margin for each in estimates]
+    panel.bar(edges[:-1], density, 0.92 * width, align="edge", yerr=errors, **_BARS)
     panel.set(title=f"{len(intervals):,} generation intervals, 95% intervals", ylim=(0, None))
 
 

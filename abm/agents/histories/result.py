@@ -9,7 +9,7 @@ import pandas as pd
 
 from abm.agents.histories import tables
 from abm.agents.histories.offspring import Estimate, Offspring
-from abm.ensemble.statistics import standard_error, wilson_interval
+from abm.ensemble.statistics import wilson_interval
 from abm.scenario import Scenario
 from ode_reference.arrays import Floats
 
@@ -80,11 +80,11 @@ class Histories:
         offspring, counts = self._offspring, self._new_cases()
         intervals = offspring.links["interval"].to_numpy()
         estimates = {
-            "new human cases per run": Estimate(counts.mean(), standard_error(counts)),
+            "new human cases per run": Estimate.mean_of(counts),
             "human cases caused by a human case": offspring.mean,
             "mean generation interval": offspring.interval_mean(intervals),
         }
-        rows = [(name, *each, *each.interval) for name, each in estimates.items()]
+        rows = [(name, each.value, each.se, *each.interval) for name, each in estimates.items()]
         early = len(offspring.cohort)
         share = offspring.unfinished / early if early else math.nan
         error = math.sqrt(share * (1 - share) / max(early, 1))

@@ -93,7 +93,8 @@ def _report(traced: "Histories", theory: float, changes: bool) -> Report:
     if not math.isnan(theory):
         blocks.append(
             f"The type reproduction number is {theory:.4g}. That is what a human case causes while infection "
-            "is rare in the disease-free state (see --introduce), with even biting and exponential dwells."
+            "is rare in the disease-free state (see --introduce), with even biting and exponential "
+            "dwell times."
         )
     return Report(
         title=f"Histories of {traced._title}, seed {traced.seed}",

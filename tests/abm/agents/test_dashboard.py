@@ -68,7 +68,7 @@ def test_a_port_in_use_is_named(cli):
 
 @pytest.fixture
 def address():
-    """The command's own server. Files that it lacks are asked of a closed port of ours, not of the internet."""
+    """The command's own server. It asks a closed port of ours, not the internet, for any file it lacks."""
     command = [
         sys.executable,
         "-m",

@@ -59,11 +59,17 @@ def test_the_offspring_distribution_is_the_branching_process():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("engine", ["agents", "agents-tau"])
-def test_early_in_an_outbreak_of_drc(engine):
+def test_leaps_give_the_same_transmission():
+    traced = experiments.histories(branching(Ih=5000), engine="agents-tau", until=20, points=2, seed=1)
+    assert errors_from(0.75, traced, CAUSED) < LIMIT
+    assert errors_from(1.75, traced, INTERVAL) < LIMIT
+
+
+@pytest.mark.slow
+def test_early_in_an_outbreak_of_drc():
     # Quick recovery, so that many generations pass while few are infected.
     model = ode_reference.with_r0(DRC.set(gamma_h=0.2, rho=0.2, alpha_h=0.2, Lambda_h=0.3), 1.05)
-    options = {"size": 3, "until": 220, "points": 2, "runs": 3, "seed": 1, "workers": 1, "engine": engine}
+    options = {"size": 3, "until": 220, "points": 2, "runs": 3, "seed": 1, "workers": 1}
     traced = experiments.histories(model, introduce={"Ih": 30}, **options)
     assert errors_from(1.05**2, traced, CAUSED) < LIMIT
     assert traced.summary()["se"][1] < 0.08
@@ -142,6 +148,21 @@ def test_many_runs_are_those_of_simulate_and_cases_keep_to_their_run():
     new = cases[cases["route"] == "human infection"]
     assert new.groupby("run").size().to_dict() == dict(enumerate(runs.events["human infection"], 2))
     assert (cases["run"][new["source"]].to_numpy() == new["run"]).all()
+
+
+@pytest.mark.slow
+def test_a_dask_client_is_used_and_changes_nothing():
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1, "threads_per_worker": 1}
+    with (
+        distributed.Client(processes=False, protocol="tcp://", **local) as client,
+        abm.execution(client=client),
+    ):
+        spread = experiments.histories(closed(), runs=3, seed=1)
+        assert client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1] == 3
+    pd.testing.assert_frame_equal(
+        spread.changes(), experiments.histories(closed(), runs=3, seed=1, workers=1).changes()
+    )
 
 
 @pytest.mark.slow
