@@ -14,9 +14,11 @@ from ode_reference.symbolic.functions import FloatFunction, float_function
 
 
 class Ledger:
-    """Attributes:
-    cost: the part that reads the state; see abm.hazards.cost.
-    watched: for each transition, whether it changes anything that the ledger reads.
+    """Brought up to date only at the events that bear on it.
+
+    Attributes:
+        cost: the part that reads the state; see abm.hazards.cost.
+        watched: for each transition, whether it changes anything that the ledger reads.
     """
 
     def __init__(self, scenario: Scenario, population: Population) -> None:
@@ -28,7 +30,7 @@ class Ledger:
         self._infected = [population.groups[i].members for i in infected]
         self._infected_humans = [population.groups[i].members for i in humans]
         self._threshold = scenario.stop_at_infected_humans
-        self.watched: list[bool] = equations.stoichiometry[:, [*costly, *infected]].any(axis=1).tolist()
+        self.watched = [any(row) for row in equations.stoichiometry[:, [*costly, *infected]].tolist()]
         self.cost, self.extinction_time, self.stopped = 0.0, math.nan, False
         self._since, self._amounts = population.time, population.amounts.copy()
         self.look()

@@ -28,10 +28,12 @@ def one_by_one(draw: Callable[[int], Floats]) -> Callable[[], float]:
 
 
 class Population:
-    """Attributes:
-    time: the village's clock.
-    amounts: each compartment's count and then each one's weight, in the model's units.
-    events: how often each transition has fired.
+    """The one place where agents change.
+
+    Attributes:
+        time: the village's clock.
+        amounts: each compartment's count and then each one's weight, in the model's units.
+        events: how often each transition has fired.
     """
 
     def __init__(self, village: "Village") -> None:

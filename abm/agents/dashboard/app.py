@@ -28,7 +28,7 @@ def Page() -> None:
 def Run(model: Model) -> None:
     inputs = solara.use_memo(lambda: sliders(model), [])
     first = solara.use_memo(lambda: LiveVillage(model, **{k: v["value"] for k, v in inputs.items()}), [])
-    village = solara.use_reactive(first)
+    village: solara.Reactive[LiveVillage] = solara.use_reactive(first)
     Chart(village.value)
     # Its own grid would give the chart only half of the page.
     SolaraViz(

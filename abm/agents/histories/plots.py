@@ -1,7 +1,7 @@
 """The figure of a set of histories."""
 
 import itertools
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from abm.agents.histories.result import Histories
 
 _BINS, _MOST_BARS, _MOST_IN_TREE = 24, 30, 60
-_BARS = {"color": COLOURS[5], "ecolor": "black", "error_kw": {"linewidth": 0.8}}
+_BARS: dict[str, Any] = {"color": COLOURS[5], "ecolor": "black", "error_kw": {"linewidth": 0.8}}
 
 
 def plot_histories(histories: "Histories") -> "Figure":

@@ -84,7 +84,9 @@ class Histories:
             "human cases caused by a human case": offspring.mean,
             "mean generation interval": offspring.interval_mean(intervals),
         }
-        rows = [(name, each.value, each.se, *each.interval) for name, each in estimates.items()]
+        rows: list[tuple[object, ...]] = [
+            (name, each.value, each.se, *each.interval) for name, each in estimates.items()
+        ]
         early = len(offspring.cohort)
         share = offspring.unfinished / early if early else math.nan
         error = math.sqrt(share * (1 - share) / max(early, 1))
