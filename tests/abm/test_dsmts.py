@@ -17,13 +17,8 @@ from tests.support import shared
 pytest.importorskip("libsbml")
 RUNS = 10_000
 WITH_EVENTS = (28, 29, 32, 33)
-QUICK = (11, 19, 30)  # a concentration, an assignment rule, and a dimerisation
 SKEWED = 3  # its late variance has a far larger standard error than Y supposes
-CASES = [
-    pytest.param(case, marks=[] if case in QUICK else [pytest.mark.slow])
-    for case in range(1, 40)
-    if case not in WITH_EVENTS
-]
+CASES = [case for case in range(1, 40) if case not in WITH_EVENTS]
 
 
 def load(case):
@@ -46,6 +41,7 @@ def scores(mean, sd, mu, sigma):
     return abs(np.sqrt(RUNS) * (mean - mu) / sigma), abs(np.sqrt(RUNS / 2) * (sd**2 / sigma**2 - 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["exact", "tau"])
 @pytest.mark.parametrize("case", CASES)
 def test_case(case, engine):
@@ -65,6 +61,7 @@ def test_case(case, engine):
     assert case == SKEWED or ((y > 5).sum() <= 2 and y.max() < 7.5)
 
 
+@pytest.mark.slow
 def test_a_rate_that_is_two_percent_off_fails():
     z, _ = scores(*moments(11, load(11).set(Mu=0.11 * 1.02), "exact"))
     assert z.max() > 4.5

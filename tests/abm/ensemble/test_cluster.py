@@ -13,6 +13,7 @@ import pytest
 import abm
 import ode_reference
 from abm.ensemble import cluster
+from tests.experiments.commands import shell_words
 from tests.support import ROSS_MACDONALD, small_model
 
 distributed = pytest.importorskip("distributed")
@@ -61,11 +62,26 @@ def assert_same(runs, expected):
     assert runs.summary().equals(expected.summary()) and runs.per_run().equals(expected.per_run())
 
 
+def chunks_done(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
 def test_the_command_line_gives_the_local_numbers(cli, running):
     client, _ = running
     command = ["simulate", ROSS_MACDONALD, "--size", 0.1, "--runs", 200, "--seed", 1, "--json"]
     assert cli(*command, "--scheduler", client.scheduler.address).json == cli(*command).json
-    assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 1
+    assert chunks_done(client) > 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "command", ["compare", "validate", "extinction", "persistence", "histories", "scan", "reproduce"]
+)
+def test_every_command_uses_the_cluster_and_gives_the_local_numbers(cli, running, command):
+    client, words = running[0], [*shell_words(command), "--json"]
+    expected, before = cli(*words, "--workers", 1).json, chunks_done(client)
+    assert cli(*words, "--scheduler", client.scheduler.address).json == expected
+    assert chunks_done(client) > before
 
 
 @pytest.mark.slow

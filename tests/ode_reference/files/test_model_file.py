@@ -129,6 +129,7 @@ def test_limits(tmp_path):
         small_model([("birth", None, "X", "d60")], {"X": 1}, definitions=doubling)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command", [["ode"], ["simulate", "--runs", "2"], ["simulate", "--runs", "2", "--engine", "tau"]]
 )
