@@ -1,6 +1,5 @@
 """The entry point. It imports nothing heavy, so that --help is quick."""
 
-import importlib.util
 import inspect
 import io
 import logging
@@ -33,8 +32,6 @@ def application() -> typer.Typer:
     )
     app.callback()(_top_level)
     for name in COMMANDS:
-        if importlib.util.find_spec(f"experiments.cli.commands.{name}") is None:
-            continue
         command = getattr(module_of(name), name)
         reports = inspect.signature(command).return_annotation is Report
         app.command(name)(with_output_options(command) if reports else command)
