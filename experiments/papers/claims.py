@@ -120,6 +120,8 @@ def judge(table: pd.DataFrame, measure: Mapping[str, Any], claim: Mapping[str, A
 
 
 def _number(value: float, digits: int) -> str:
+    if math.isnan(value):
+        return "none"
     return f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:#.{digits}g}".removesuffix(".")
 
 

@@ -1,5 +1,6 @@
 """Redoing a paper's experiments, and setting its claims beside the results."""
 
+import dataclasses
 import functools
 import tempfile
 import tomllib
@@ -104,6 +105,7 @@ def reproduce(
     """Redo the experiments of the paper behind the built-in model of that name, on the ODE and in runs.
 
     `model` replaces the built-in one with a copy that has other values, such as a fitted one.
+    The size and the horizon stay the built-in one's.
     `runs` replaces each experiment's own number of runs.
     """
     document, own = read_paper(paper), load(paper)
@@ -118,6 +120,8 @@ def reproduce(
         raise InputError(
             f"model {model.name!r} is not a version of {paper}: it lacks {', '.join(absent[:8])}"
         )
+    # The claims name times, and exact runs of a model fitted to a whole country would take days.
+    model = dataclasses.replace(model, size=own.size, horizon=own.horizon)
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
     given = {

@@ -66,7 +66,9 @@ def carry_out(entry: Mapping[str, Any], model_file: Path, model_name: str, given
         report = experiment(command)(model=str(model_file), **arguments)
         line = Request(command, shown, arguments.get("seed")).command_line()
         cases.append(Case(case.get("tags", {}), line, report))
-    figures = {name: cases[0].report.figures[name] for name in entry.get("figures", [])}
+    figures = {
+        name: draw for name, draw in cases[0].report.figures.items() if name in entry.get("figures", [])
+    }
     return Step(entry["title"], cases, figures)
 
 

@@ -10,6 +10,7 @@ import pytest
 import experiments
 import ode_reference
 from experiments.cli.commands.models import models
+from experiments.papers.reproduction import read_paper
 from tests.support import BUILTIN, REFERENCE
 
 PAGES = Path(__file__).parents[3] / "docs" / "models"
@@ -62,6 +63,10 @@ def test_the_page_shows_what_reproduce_gives(name):
     assert not result.failures
     assert list(summary["why"] != "") == list(summary["agrees"] != "yes")
     assert result.claims[0]["values"][0]["value"] == pytest.approx(REFERENCE[name]["r0"], rel=1e-6)
+    entries = read_paper(name)["experiments"].items()
+    assert {f"{key}-{kind}" for key, entry in entries for kind in entry.get("figures", [])} <= {
+        *result.figures
+    }
     for figure in result.figures:
         assert result.plot(figure).axes
 
