@@ -50,7 +50,7 @@ def xoshiro(a: Word, b: Word, c: Word, d: Word) -> tuple[Word, Word, Word, Word,
 
 @inlined
 def _as_double(word: Word) -> float:
-    return np.uint64(word).view(np.float64)  # type: ignore[return-value]
+    return np.uint64(word).view(np.float64)
 
 
 @inlined

@@ -29,7 +29,9 @@ class CostParts(NamedTuple):
 @functools.lru_cache(maxsize=32)
 def cost_parts(equations: Equations) -> CostParts:
     clocks = {equations.time, *equations.controls}
-    shared, steady, mixed = [], [], []
+    shared: list[sympy.Expr] = []
+    steady: list[sympy.Expr] = []
+    mixed: list[sympy.Expr] = []
     for term in _terms(equations.cost, set(equations.parameters)):
         if term.free_symbols.isdisjoint(equations.states):
             shared.append(term)

@@ -1,7 +1,7 @@
 """Options that mean the same in every command, and what turns them into a model and its controls."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -42,6 +42,13 @@ Tolerance = Annotated[
     float | None,
     Option("--tolerance", help="tau: the share by which a count may change in one leap. Default: 0.03."),
 ]
+BitingCv = Annotated[
+    float | None, Option("--biting-cv", help="agents: the CV of humans' attractiveness to mosquitoes.")
+]
+Dwell = Annotated[
+    list[str] | None,
+    Option("--dwell", metavar="TRANSITION=fixed|SHAPE", help="agents: a fixed or gamma dwell time."),
+]
 
 
 def number(option: str, text: str) -> float:
@@ -62,7 +69,7 @@ def assignments(option: str, entries: list[str] | None) -> dict[str, float]:
     return values
 
 
-def dwell_times(entries: list[str] | None) -> dict[str, float | str] | None:
+def _dwell_times(entries: list[str] | None) -> dict[str, float | str] | None:
     """The values of --dwell: for each transition, "fixed" or a gamma shape."""
     dwell: dict[str, float | str] = {}
     for entry in entries or []:
@@ -73,9 +80,20 @@ def dwell_times(entries: list[str] | None) -> dict[str, float | str] | None:
     return dwell or None
 
 
+def engine_options(
+    tolerance: float | None, biting_cv: float | None, dwell: list[str] | None
+) -> dict[str, Any]:
+    given = {"tolerance": tolerance, "biting_cv": biting_cv, "dwell": _dwell_times(dwell)}
+    return {name: value for name, value in given.items() if value is not None}
+
+
 def names(text: str | None) -> list[str] | None:
     """The entries of a comma list."""
     return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
+def numbers(option: str, text: str | None) -> list[float] | None:
+    return None if text is None else [number(option, each) for each in names(text) or []]
 
 
 def load_model(model: str, changes: list[str] | None = None, r0: float | None = None) -> "Model":

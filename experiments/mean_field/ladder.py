@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ode_reference import LinearNoise
 from ode_reference.errors import InputError
 
@@ -25,7 +27,7 @@ BUDGETS = {
 
 
 def default_sizes(noise: LinearNoise, budget: Budget) -> list[float]:
-    individuals = sum(noise.mean.values())
+    individuals = np.sum(list(noise.mean.values()), axis=0)
     events = sum(counts[-1] for counts in noise.events.values())
     if not events > 0:
         raise InputError("nothing happens in this model, so there is nothing to validate")

@@ -1,6 +1,5 @@
 """Runs on a ladder of system sizes, held to the ODE and the linear noise approximation."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -77,15 +76,14 @@ def validate(
     count = budget.runs if runs is None else whole("runs", runs, _FEWEST_RUNS)
     setting: dict[str, Any] = {"schedule": schedule, "control": control, "until": until}
     setting["points"] = _POINTS if points is None else points
-    approximate = functools.partial(linear_noise, **setting)
     if sizes is None:
-        sizes = default_sizes(approximate(model), budget)
+        sizes = default_sizes(linear_noise(model, **setting), budget)
     sizes = sorted({positive("size", size) for size in sizes})
     if len(sizes) < 2:
         raise InputError("a slope needs at least two different sizes")
     scenarios, rungs = [make_scenario(model, size=size, **setting) for size in sizes], []
     for rung, scenario in enumerate(scenarios):
-        noise = approximate(scenario.rounded_model, size=scenario.size)
+        noise = linear_noise(scenario.rounded_model, size=scenario.size, **setting)
         if not noise.covariance.any():
             raise InputError(f"nothing happens at size {scenario.size:g}, so there is nothing to validate")
         ensemble = run_scenario(

@@ -11,8 +11,8 @@ _MOST_BACKTRACKS = 25
 _NOISE = 1e-13  # of the cost
 
 
-def descend(problem: Problem, iterate: Iterate, enough: float, most_sweeps: int) -> tuple[Iterate, bool]:
-    """Sweep until the plain update promises less than `enough`. The last iterate, and whether it got there."""
+def descend(problem: Problem, iterate: Iterate, enough: float, most_sweeps: int) -> Iterate:
+    """Sweep until the plain update promises less than `enough`, or no move lowers the cost."""
     count = len(iterate.trial.knots)
     low, high = np.repeat(problem.low, count), np.repeat(problem.high, count)
     accelerator, stops = Accelerator(low, high), iterate.trial.edges
@@ -20,7 +20,7 @@ def descend(problem: Problem, iterate: Iterate, enough: float, most_sweeps: int)
         values, gradient = iterate.trial.values.ravel(), iterate.gradient
         plain = np.minimum(np.maximum(-gradient / iterate.diagonal, low - values), high - values)
         if -plain @ (gradient + iterate.diagonal / 2 * plain) <= enough:
-            return iterate, True
+            break
         trial = backtrack(problem, iterate, accelerator.step(iterate), stops)
         if trial is None:
             accelerator.forget()
@@ -29,7 +29,7 @@ def descend(problem: Problem, iterate: Iterate, enough: float, most_sweeps: int)
                 break
         iterate = problem.backward(trial)
         accelerator.learn(trial.values.ravel() - values, iterate.gradient - gradient)
-    return iterate, False
+    return iterate
 
 
 def backtrack(problem: Problem, iterate: Iterate, move: Floats, stops: Floats) -> Trial | None:

@@ -1,4 +1,4 @@
-"""Pontryagin's control update: at each time, the controls that make the Hamiltonian least."""
+"""Pontryagin's condition: at each time, the controls must make the Hamiltonian least."""
 
 import functools
 from collections.abc import Callable
@@ -16,8 +16,8 @@ _ZOOMS = 9  # each narrows the search fourfold
 _MOST_CYCLES = 6
 
 
-def update(problem: Problem, iterate: Iterate) -> tuple[Floats, Floats]:
-    """At the sweep's points: the best controls [point, control used], and how far they lower H [point]."""
+def gaps(problem: Problem, iterate: Iterate) -> Floats:
+    """At each of the sweep's points, how far the best controls would lower H."""
     sweep, used = iterate.sweep, problem.used
     if not is_separable_quadratic(problem.model.equations):
         return _searched(problem, iterate)
@@ -31,7 +31,7 @@ def update(problem: Problem, iterate: Iterate) -> tuple[Floats, Floats]:
         vertex = now - slope / np.where(curvature > 0, curvature, 1)
         best = np.where(curvature > 0, np.clip(vertex, problem.low, problem.high), downhill)
     move = best - now
-    return best, np.maximum(-(move * (slope + curvature / 2 * move)).sum(axis=1), 0)
+    return np.maximum(-(move * (slope + curvature / 2 * move)).sum(axis=1), 0)
 
 
 @functools.lru_cache(maxsize=128)
@@ -72,8 +72,8 @@ def _controlled_terms(equations: Equations) -> tuple[Floats, ArrayFunction]:
     return equations.stoichiometry[rows].astype(float), array_function(terms, equations.slots)
 
 
-def _searched(problem: Problem, iterate: Iterate) -> tuple[Floats, Floats]:
-    """For any H: one control at a time over its whole range, from the present values and from both corners."""
+def _searched(problem: Problem, iterate: Iterate) -> Floats:
+    """For any H: one control at a time over its range, from the present values and from both corners."""
     sweep, stages = iterate.sweep, iterate.trial.stages
     jumps, terms = _controlled_terms(problem.model.equations)
     state = np.vstack([stages.reshape(-1, stages.shape[2]), stages[-1, -1]]).T
@@ -86,15 +86,13 @@ def _searched(problem: Problem, iterate: Iterate) -> tuple[Floats, Floats]:
         total = values[-1] + (prices * values[:-1]).sum(axis=0)
         return np.where(np.isfinite(total) & (values[:-1] >= 0).all(axis=0), total, np.inf)
 
-    best = sweep.control.T.copy()
-    least = present = hamiltonian(best[:, None])[0]
+    least = present = hamiltonian(sweep.control.T[:, None])[0]
     for corner in (None, problem.low, problem.high)[: 3 if len(problem.used) > 1 else 1]:
         controls = sweep.control.T.copy()
         if corner is not None:
             controls[problem.used] = corner[:, None]
-        reached = _descend_by_turns(problem, hamiltonian, controls)
-        best, least = np.where(reached < least, controls, best), np.minimum(reached, least)
-    return best[problem.used].T, np.subtract(present, least, out=np.zeros(len(least)), where=present < np.inf)
+        least = np.minimum(least, _descend_by_turns(problem, hamiltonian, controls))
+    return np.subtract(present, least, out=np.zeros(len(least)), where=present < np.inf)
 
 
 def _descend_by_turns(problem: Problem, hamiltonian: Callable[[Floats], Floats], controls: Floats) -> Floats:

@@ -7,9 +7,8 @@ import numpy as np
 from ode_reference.arrays import Floats, Integers
 from ode_reference.native.cache import lean_kernel
 
-_FIRST_KNOTS = np.array(
-    [0, 0.01, 0.03, 0.07, 0.14, 0.25, 0.4, 0.6, 0.8, 0.93, 1]
-)  # epidemics change fastest early
+# Epidemics change fastest early.
+_FIRST_KNOTS = np.array([0, 0.01, 0.03, 0.07, 0.14, 0.25, 0.4, 0.6, 0.8, 0.93, 1])
 _MOST_PIECES = 6
 _NARROWEST = 1e-9  # of the horizon
 
@@ -45,7 +44,7 @@ def gather(
 
 def refined(knots: Floats, errors: Floats, allowed: float) -> Floats:
     """Cut the intervals so that their `errors` should come to `allowed` in all, with the fewest new knots."""
-    # An interval's error falls as the fourth power of its pieces; the best cut leaves all pieces equal errors.
+    # An interval's error falls as the fourth power of its pieces; the best cut evens out their errors.
     roots = errors**0.2
     pieces = np.clip(np.round(roots * (roots.sum() / allowed) ** 0.25 + 0.2), 1, _MOST_PIECES)
     worst = errors.argmax()

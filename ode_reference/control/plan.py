@@ -23,7 +23,7 @@ _TIGHTEST, _LOOSEST = 1e-9, 1e-2
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Plan:
-    """A schedule of least cost. Arrays hold values at its knots, `time`, between which controls are linear."""
+    """A schedule of least cost. Arrays hold values at its knots, `time`; controls are linear between."""
 
     model: Model
     use: tuple[str, ...]
@@ -40,7 +40,8 @@ class Plan:
 
     def __repr__(self) -> str:
         status = "" if self.converged else "; not converged"
-        return f"<Plan for {self.model.name!r} with {', '.join(self.use) or 'no control'}: cost {self.cost:.6g}{status}>"
+        use = ", ".join(self.use) or "no control"
+        return f"<Plan for {self.model.name!r} with {use}: cost {self.cost:.6g}{status}>"
 
     @property
     def schedule(self) -> Schedule:
@@ -75,9 +76,9 @@ def optimize(
     if not _TIGHTEST <= finite("tolerance", tolerance) <= _LOOSEST:
         raise InputError(f"tolerance must lie between {_TIGHTEST:g} and {_LOOSEST:g}, but is {tolerance:g}")
     problem = Problem(model, names, until, order)
-    iterate, residual = search(problem, tolerance)
+    iterate, rows, residual, shortfall = search(problem, tolerance)
     trial, size = iterate.trial, len(model.compartments)
-    totals = problem.integrator.totals(trial.table, trial.knots).T.copy()
+    totals = rows.T.copy()
     adjoint = iterate.sweep.edge_adjoint[np.searchsorted(trial.edges, trial.knots)].T.copy()
     return Plan(
         model=model,
@@ -88,10 +89,10 @@ def optimize(
         state=dict(zip(model.compartment_names, totals[:size], strict=True)),
         adjoint=dict(zip(model.compartment_names, adjoint, strict=True)),
         cost=float(totals[size, -1]),
-        residual=float(residual),
-        converged=bool(residual <= tolerance),
+        residual=residual,
+        converged=not shortfall,
         sweeps=problem.sweeps,
-        message="" if residual <= tolerance else f"the residual is {residual:.2g}",
+        message=shortfall,
     )
 
 

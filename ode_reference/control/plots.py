@@ -27,8 +27,8 @@ def plan_figure(plan: "Plan") -> "Figure":
     for number, control in enumerate(model.controls):
         if control.name in plan.use:
             label = literal(f"{control.name}: {control.about}" if control.about else control.name)
-            style = {"color": COLOURS[number % 6], "linestyle": LINE_STYLES[number % len(LINE_STYLES)]}
-            first.plot(plan.time, plan.control[control.name], label=label, **style)
+            colour, line = COLOURS[number % 6], LINE_STYLES[number % len(LINE_STYLES)]
+            first.plot(plan.time, plan.control[control.name], color=colour, linestyle=line, label=label)
     first.set(title="controls", xlabel=time_label(model.time_unit), ylabel="level")
     courses = {"under the plan": solve_at(model, control_table(model, plan.schedule), times, plan.order)}
     with contextlib.suppress(InputError):  # a model may explode unless it is controlled

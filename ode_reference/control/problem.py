@@ -15,7 +15,8 @@ from ode_reference.dynamics.integrator import Integrator
 from ode_reference.dynamics.modes import caputo_modes
 from ode_reference.errors import InputError
 
-_STEP_TOLERANCE = 1e-3
+# Long steps make quick sweeps. Each pair is a tolerance and the fewest steps; see `shorten_steps`.
+_STEPPINGS = ((1e-3, 1), (1e-5, 200), (1e-7, 800))
 
 
 class Trial(NamedTuple):
@@ -50,7 +51,7 @@ class Problem:
         self.high = np.array([model.controls[j].max for j in self.used], dtype=float)
         self.integrator, self._modes = Integrator(model, order), caputo_modes(order, until)
         self._slopes = slope_function(model.equations)
-        self.step_tolerance = _STEP_TOLERANCE
+        self._stepping = 0
         self.sweeps = 0
         self.obstacle: InputError | None = None  # why the last failed trial failed
 
@@ -58,7 +59,14 @@ class Problem:
         """Steps end on each of `stops`, which must include the knots."""
         table = ControlTable(knots, np.zeros((len(knots), len(self.model.controls))))
         table.values[:, self.used] = values.T
-        return Trial(values, table, *self.integrator.steps(table, stops, self.step_tolerance))
+        return Trial(values, table, *self.integrator.steps(table, stops, *_STEPPINGS[self._stepping]))
+
+    def shorten_steps(self) -> bool:
+        """Make later sweeps more accurate. Whether that was still possible."""
+        if self._stepping == len(_STEPPINGS) - 1:
+            return False
+        self._stepping += 1
+        return True
 
     def attempt(self, knots: Floats, values: Floats, stops: Floats) -> Trial | None:
         """`forward`, or None where these controls make a rate negative or the model explode."""

@@ -1,46 +1,78 @@
 """The whole search: sweep, see where the schedule falls short of Pontryagin's condition, add knots there."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ode_reference.arrays import Floats
 from ode_reference.control.descent import descend
-from ode_reference.control.hamiltonian import update
+from ode_reference.control.hamiltonian import gaps
 from ode_reference.control.knots import first_knots, refined
 from ode_reference.control.problem import Iterate, Problem, Trial
 
 _MOST_ROUNDS, _MOST_KNOTS, _MOST_SWEEPS_A_ROUND = 30, 1000, 300
+_NEGLIGIBLE = 1e-9  # of the first cost; a least cost of 0 can be no measure of the residual
+_ROUGHEST = 1e-4  # the share by which the sweeps' cost may differ from the accurate one
 
 
-def search(problem: Problem, tolerance: float) -> tuple[Iterate, float]:
-    iterate = problem.backward(_best_constant(problem))
-    enough = 1e-3 * abs(iterate.trial.cost)
-    for _ in range(_MOST_ROUNDS):
-        iterate, settled = descend(problem, iterate, enough, _MOST_SWEEPS_A_ROUND)
-        trial, sweep = iterate.trial, iterate.sweep
-        best, gaps = update(problem, iterate)
-        errors = np.add.reduceat(
-            gaps * sweep.weight, np.searchsorted(sweep.time, trial.knots[:-1], side="right")
-        )
-        residual = errors.sum() / abs(trial.cost)
-        errors[-1] = max(errors[-1], gaps[-1] * (trial.knots[-1] - trial.knots[-2]) / 5)
-        allowed = tolerance * abs(trial.cost)
-        if errors.sum() <= allowed or len(trial.knots) > _MOST_KNOTS:
+class Outcome(NamedTuple):
+    iterate: Iterate
+    totals: Floats  # at the knots, as `Integrator.totals` gives them
+    residual: float
+    shortfall: str  # why the search failed; empty if it did not
+
+
+def search(problem: Problem, tolerance: float) -> Outcome:
+    trial = _best_constant(problem)
+    negligible = max(_NEGLIGIBLE * abs(trial.cost), 1e-300)
+    while True:
+        iterate, residual = _optimum(problem, trial, tolerance, negligible)
+        trial = iterate.trial
+        totals = problem.integrator.totals(trial.table, trial.knots)
+        cost = totals[-1, len(problem.model.compartments)]
+        roughness = abs(cost - trial.cost) / max(abs(cost), negligible)
+        if roughness <= _ROUGHEST or not problem.shorten_steps():
+            return Outcome(iterate, totals, residual, _shortfall(problem, residual, tolerance, roughness))
+        trial = problem.forward(trial.knots, trial.values, trial.knots)
+
+
+def _best_constant(problem: Problem) -> Trial:
+    knots, trials = first_knots(problem.until), []
+    for share in (0.0, 0.4, 1.0):
+        level = np.minimum(problem.low + share * (problem.high - problem.low), problem.high)
+        if trial := problem.attempt(knots, np.repeat(level[:, None], len(knots), axis=1), knots):
+            trials.append(trial)
+    if not trials:
+        assert problem.obstacle is not None
+        raise problem.obstacle
+    return min(trials, key=lambda trial: trial.cost)
+
+
+def _optimum(problem: Problem, trial: Trial, tolerance: float, negligible: float) -> tuple[Iterate, float]:
+    iterate, enough = problem.backward(trial), 1e-3 * abs(trial.cost)
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
+        iterate = descend(problem, iterate, enough, _MOST_SWEEPS_A_ROUND)
+        trial, sweep, gap = iterate.trial, iterate.sweep, gaps(problem, iterate)
+        firsts = np.searchsorted(sweep.time, trial.knots[:-1], side="right")
+        errors, scale = np.add.reduceat(gap * sweep.weight, firsts), max(abs(trial.cost), negligible)
+        residual, allowed = float(errors.sum()) / scale, tolerance * scale
+        # The adjoint can fall to 0 so late that no stage of the last step sees it.
+        errors[-1] = max(errors[-1], gap[-1] * (trial.knots[-1] - trial.knots[-2]) / 5)
+        if not allowed < errors.sum() < np.inf or len(trial.knots) > _MOST_KNOTS or not rounds_left:
             break
-        if enough > 0.2 * errors.sum():
-            enough = 0.05 * max(errors.sum(), allowed)
+        if enough > 0.2 * errors.sum():  # the knots may do, once the sweeps have gone further
+            enough = 0.05 * errors.sum()
             continue
         aim = max(0.5 * allowed, errors.sum() / 100)
-        knots = refined(trial.knots, errors, aim)
-        enough = 0.1 * aim
+        knots, enough = refined(trial.knots, errors, aim), 0.1 * aim
         iterate = problem.backward(problem.forward(knots, trial.table.at(knots)[problem.used], knots))
     return iterate, residual
 
 
-def _best_constant(problem: Problem) -> Trial:
-    knots = first_knots(problem.until)
-    trials = []
-    for share in (0.0, 0.4, 1.0):
-        level = np.minimum(problem.low + share * (problem.high - problem.low), problem.high)
-        trials.append(problem.attempt(knots, np.repeat(level[:, None], len(knots), axis=1), knots))
-    if not any(trials):
-        raise problem.obstacle
-    return min(filter(None, trials), key=lambda trial: trial.cost)
+def _shortfall(problem: Problem, residual: float, tolerance: float, roughness: float) -> str:
+    if not residual <= tolerance:
+        blocked = f"; some controls within the bounds fail, because {problem.obstacle}"
+        return f"the residual is {residual:.2g}, above {tolerance:g}" + (blocked if problem.obstacle else "")
+    if roughness > _ROUGHEST:
+        return f"the cost is too sensitive to the ODE's steps, which change it by {roughness:.2%}"
+    return ""

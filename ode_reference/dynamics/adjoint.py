@@ -1,7 +1,8 @@
 """The adjoint, swept backward over the steps that the state took.
 
 It is the exact adjoint of those steps, so it gives the gradient of the computed cost to rounding error.
-It is also a Radau method for -λ' = ∂H/∂x with λ = 0 at the end; below order 1, for the right Caputo derivative.
+It is also a Radau method for -λ' = ∂H/∂x with λ = 0 at the end; below order 1, with a right Caputo
+derivative in place of -λ'.
 """
 
 import math

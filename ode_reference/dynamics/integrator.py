@@ -47,16 +47,17 @@ class Integrator:
         )
         return self._march(course, TOLERANCE, longest, eager=False)
 
-    def steps(self, controls: ControlTable, stops: Floats, tolerance: float) -> tuple[float, Floats, Floats]:
+    def steps(
+        self, controls: ControlTable, stops: Floats, tolerance: float, fewest: int
+    ) -> tuple[float, Floats, Floats]:
         """The cost, the times that bound the steps, and the states [step, stage, compartment].
 
         A gap between `stops` is one step if that meets `tolerance`, so the cost is smooth in the controls.
         """
         course = Course(self.parameters, controls.time, controls.values, stops, stops[-1:])
         kept: list[tuple[Floats, Floats]] = []
-        rows = self._march(
-            course, tolerance, min(float(stops[-1] - stops[0]), self._period / 4), eager=True, kept=kept
-        )
+        longest = min(float(stops[-1] - stops[0]) / fewest, self._period / 4)
+        rows = self._march(course, tolerance, longest, eager=True, kept=kept)
         ends, stages = zip(*kept, strict=True)
         return float(rows[-1, len(self._initial)]), np.concatenate([stops[:1], *ends]), np.concatenate(stages)
 

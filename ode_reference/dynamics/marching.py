@@ -1,7 +1,7 @@
 """Radau steps of adaptive length, which land on every output time and on every bend of the controls."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,7 +88,8 @@ def march(
     size, parameters, totals, stops = len(step.jacobian), course.parameters, progress.totals, course.stops
     time, wanted, span = step.time[START], progress.length[0], stops[-1] - stops[0]
     stop, output = 0, 0
-    start, jump_behind = np.int64(START), np.bool_(False)  # a literal would compile its callee again
+    start: Any = np.int64(START)  # a literal would compile its callee again
+    jump_behind: Any = np.bool_(False)
     for taken in range(len(progress.ends)):
         while stops[stop] <= time:
             stop += 1

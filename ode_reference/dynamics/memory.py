@@ -55,7 +55,7 @@ def respond(decay: float, out: Floats) -> tuple[float, complex]:
 
 
 @routine
-def surviving(response: Floats, stage: int, decay: float) -> float:
+def surviving(response: Floats, stage: int | np.int64, decay: float) -> float:
     """The share of what a mode held that is left at a stage."""
     return 1.0 - decay * (response[stage, 0] + response[stage, 1] + response[stage, 2])
 

@@ -31,6 +31,9 @@ _COMPILING = "Compiling for first use; later runs start at once."
 _GENERATED_PREFIX = "malaria_abm_"
 # No fast-math anywhere: NaN stays detectable, and vector and scalar code round alike.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+# numba's type stubs leave out its settings and some of its options.
+_njit: Any = numba.njit
+_config: Any = numba.config
 
 
 @functools.cache
@@ -60,11 +63,11 @@ def _folder_for(package: Path) -> Path:
 @contextmanager
 def _caching_in(folder: Path) -> Iterator[None]:
     with _lock:
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        previous, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
         try:
             yield
         finally:
-            numba.config.CACHE_DIR = previous
+            _config.CACHE_DIR = previous
 
 
 def kernel(function: Function) -> Function:
@@ -79,19 +82,17 @@ def lean_kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """Compile a function that only compiled code calls. It allocates no arrays."""
-    return cast(Function, numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))
+    return cast(Function, _njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))
 
 
 def inlined(function: Function) -> Function:
     """A `routine` that LLVM always inlines, so that a loop around it can be vectorised."""
-    return cast(
-        Function, numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, forceinline=True)(function)
-    )
+    return cast(Function, _njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, forceinline=True)(function))
 
 
 def _cached(function: Function, **options: bool) -> Function:
     with _caching_in(_folder_for(Path(inspect.getfile(function)).parent)):
-        return cast(Function, numba.njit(**_OPTIONS, **options, cache=True)(function))
+        return cast(Function, _njit(**_OPTIONS, **options, cache=True)(function))
 
 
 def generated_module(source: str, package: Path = Path(__file__).parent) -> ModuleType:

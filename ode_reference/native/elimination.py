@@ -35,8 +35,8 @@ def substitute(factors: np.ndarray, right: np.ndarray) -> None:
             total -= factors[row, column] * right[column]
         right[row] = total
     for done in range(size):
-        row = size - one - done
-        total = right[row]
-        for column in range(row + one, size):
-            total -= factors[row, column] * right[column]
-        right[row] = total * factors[row, row]
+        last = size - one - done
+        total = right[last]
+        for column in range(last + one, size):
+            total -= factors[last, column] * right[column]
+        right[last] = total * factors[last, last]

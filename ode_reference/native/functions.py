@@ -40,8 +40,7 @@ def native_body(lines: Sequence[str]) -> int:
     return generated_module(source).function.address
 
 
-@intrinsic
-def call(typing_context: Any, address: Any, arguments: Any) -> Any:
+def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
     """In compiled code, `call(address, (t, x, u, p, out))`. Arrays must be contiguous, and go as pointers."""
     if any(isinstance(kind, types.Array) and kind.layout != "C" for kind in arguments):
         return None
@@ -57,6 +56,9 @@ def call(typing_context: Any, address: Any, arguments: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(address, arguments), generate
+
+
+call: Any = intrinsic(_call)
 
 
 @inlined

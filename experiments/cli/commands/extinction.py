@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from experiments.cli import options, outbreak_options
-from experiments.cli.outbreak_options import numbers, rounded
+from experiments.cli.outbreak_options import rounded
 from experiments.report import Report
 
 if TYPE_CHECKING:
@@ -51,8 +51,8 @@ def extinction(
     workers: options.Workers = None,
     engine: options.Engine = "exact",
     tolerance: options.Tolerance = None,
-    biting_cv: outbreak_options.BitingCv = None,
-    dwell: outbreak_options.Dwell = None,
+    biting_cv: options.BitingCv = None,
+    dwell: options.Dwell = None,
 ) -> Report:
     """Introduce infection, and count how often it dies out, beside the theory."""
     import experiments
@@ -61,9 +61,9 @@ def extinction(
     curve = experiments.extinction(
         loaded,
         r0=None if r0 is None else [outbreak_options.r0_value(each) for each in options.names(r0) or []],
-        size=numbers("--size", size),
+        size=options.numbers("--size", size),
         introduce=options.assignments("--introduce", introduce) or None,  # type: ignore[arg-type]
-        start=numbers("--start", start),
+        start=options.numbers("--start", start),
         threshold=threshold,
         until=until,
         control=options.assignments("--control", control),
@@ -73,7 +73,7 @@ def extinction(
         seed=seed,
         workers=workers,
         engine=engine,
-        **outbreak_options.engine_options(tolerance, biting_cv, dwell),
+        **options.engine_options(tolerance, biting_cv, dwell),
     )
     table, months = curve.summary(), curve.by_month()
     blocks = [_about(curve, table), _chances(table), *_bends(table), *_died_out(curve, table)]

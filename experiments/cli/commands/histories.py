@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from experiments.cli import options, outbreak_options
+from experiments.cli import options
 from experiments.report import Report
 from ode_reference.errors import InputError
 
@@ -37,8 +37,8 @@ def histories(
     workers: options.Workers = None,
     engine: Annotated[str, Option("--engine", metavar="agents|agents-tau", help="The method.")] = "agents",
     tolerance: options.Tolerance = None,
-    biting_cv: outbreak_options.BitingCv = None,
-    dwell: outbreak_options.Dwell = None,
+    biting_cv: options.BitingCv = None,
+    dwell: options.Dwell = None,
     changes: Annotated[
         bool, Option("--changes", help="With --out, save every agent's every change.")
     ] = False,
@@ -60,7 +60,7 @@ def histories(
         seed=seed,
         workers=workers,
         engine=engine,
-        **outbreak_options.engine_options(tolerance, biting_cv, dwell),
+        **options.engine_options(tolerance, biting_cv, dwell),
     )
     return _report(traced, math.nan if schedule else _type_reproduction_number(loaded, constants), changes)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from experiments.cli import options, outbreak_options
-from experiments.cli.outbreak_options import numbers, rounded
+from experiments.cli.outbreak_options import rounded
 from experiments.report import Report
 from ode_reference.errors import InputError
 
@@ -44,8 +44,8 @@ def persistence(
     workers: options.Workers = None,
     engine: options.Engine = "exact",
     tolerance: options.Tolerance = None,
-    biting_cv: outbreak_options.BitingCv = None,
-    dwell: outbreak_options.Dwell = None,
+    biting_cv: options.BitingCv = None,
+    dwell: options.Dwell = None,
 ) -> Report:
     """Follow how long infection lasts, from the endemic states and from introductions."""
     import experiments
@@ -54,8 +54,8 @@ def persistence(
     result = experiments.persistence(
         loaded,
         r0=None if r0 is None else outbreak_options.r0_value(r0),
-        size=numbers("--size", size),
-        share=numbers("--share", share),
+        size=options.numbers("--size", size),
+        share=options.numbers("--share", share),
         introduce=dict(map(_counts, introduce)) if introduce else None,
         until=until,
         control=options.assignments("--control", control),
@@ -64,7 +64,7 @@ def persistence(
         seed=seed,
         workers=workers,
         engine=engine,
-        **outbreak_options.engine_options(tolerance, biting_cv, dwell),
+        **options.engine_options(tolerance, biting_cv, dwell),
     )
     table, curves = result.summary(), result.curves().groupby(["origin", "size"], sort=False)
     series = [rows.drop(columns=["origin", "size", "time"]).to_dict("list") for _, rows in curves]
@@ -101,7 +101,7 @@ def _counts(entry: str) -> tuple[str, Any]:
     name, equals, text = entry.rpartition("=")
     if not equals:
         raise InputError(f"--introduce takes NAME=N or NAME=N,N, not {entry!r}")
-    return name.strip(), numbers(f"--introduce {name.strip()}", text)
+    return name.strip(), options.numbers(f"--introduce {name.strip()}", text)
 
 
 def _about(result: "Persistence") -> str:

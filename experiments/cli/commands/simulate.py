@@ -1,6 +1,6 @@
 """`simulate`: an ensemble of stochastic runs."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -35,25 +35,15 @@ def simulate(
     no_pool: Annotated[
         bool, Option("--no-pool", help="exact: follow every birth and death. Changes only the speed.")
     ] = False,
-    biting_cv: Annotated[
-        float | None, Option("--biting-cv", help="agents: the CV of humans' attractiveness to mosquitoes.")
-    ] = None,
-    dwell: Annotated[
-        list[str] | None,
-        Option("--dwell", metavar="TRANSITION=fixed|SHAPE", help="agents: a fixed or gamma dwell time."),
-    ] = None,
+    biting_cv: options.BitingCv = None,
+    dwell: options.Dwell = None,
     keep_paths: Annotated[bool, Option("--keep-paths", help="With --out, save every run's path.")] = False,
 ) -> Report:
     """Make stochastic runs, and sum them up."""
     import abm
 
     loaded = options.load_model(model, set, r0)
-    given: dict[str, Any] = {
-        "tolerance": tolerance,
-        "pool": False if no_pool else None,
-        "biting_cv": biting_cv,
-        "dwell": options.dwell_times(dwell),
-    }
+    given = options.engine_options(tolerance, biting_cv, dwell) | ({"pool": False} if no_pool else {})
     ensemble = abm.simulate(
         loaded,
         schedule=options.load_schedule(schedule, loaded),
@@ -69,7 +59,7 @@ def simulate(
         workers=workers,
         engine=engine,
         keep_paths=keep_paths,
-        **{name: value for name, value in given.items() if value is not None},
+        **given,
     )
     return _report(ensemble, keep_paths)
 
