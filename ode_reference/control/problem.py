@@ -93,6 +93,8 @@ class Problem:
         typical = sweep.weight @ np.where(finite, np.abs(sweep.slope), 0) / self.until
         typical[typical == 0] = 1
         slope = np.where(finite, sweep.slope, 1e6 * typical * np.sign(np.nan_to_num(sweep.slope)))
-        typical[self.used] /= np.where(self.high > self.low, self.high - self.low, 1)
+        # With this curvature the plain update crosses most of the range where the slope is steep.
+        stand_in = np.abs(slope) + typical
+        stand_in[:, self.used] /= np.where(self.high > self.low, self.high - self.low, 1)
         convex = (sweep.curvature > 0) & (sweep.curvature < np.inf)
-        return slope, np.where(convex, sweep.curvature, typical)
+        return slope, np.where(convex, sweep.curvature, stand_in)

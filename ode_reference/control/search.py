@@ -10,8 +10,9 @@ from ode_reference.control.hamiltonian import gaps
 from ode_reference.control.knots import first_knots, refined
 from ode_reference.control.problem import Iterate, Problem, Trial
 
-_MOST_ROUNDS, _MOST_KNOTS, _MOST_SWEEPS_A_ROUND = 30, 1000, 300
+_MOST_ROUNDS, _MOST_KNOTS, _MOST_SWEEPS_A_ROUND = 60, 1000, 300
 _NEGLIGIBLE = 1e-9  # of the first cost; a least cost of 0 can be no measure of the residual
+_FINEST = 1e-12  # of the cost; rounding hides smaller gains
 _ROUGHEST = 1e-4  # the share by which the sweeps' cost may differ from the accurate one
 
 
@@ -63,10 +64,22 @@ def _optimum(problem: Problem, trial: Trial, tolerance: float, negligible: float
         if enough > 0.2 * errors.sum():  # the knots may do, once the sweeps have gone further
             enough = 0.05 * errors.sum()
             continue
+        if enough > _FINEST * scale and _slack(problem, iterate) > 0.3 * errors.sum():
+            enough /= 10
+            continue
         aim = max(0.5 * allowed, errors.sum() / 100)
         knots, enough = refined(trial.knots, errors, aim), 0.1 * aim
         iterate = problem.backward(problem.forward(knots, trial.table.at(knots)[problem.used], knots))
     return iterate, residual
+
+
+def _slack(problem: Problem, iterate: Iterate) -> float:
+    """What the present knots could still gain from controls in which the Hamiltonian is not convex."""
+    linear = ~(iterate.sweep.curvature[:, problem.used] > 0).all(axis=0)
+    values = iterate.trial.values
+    gradient = iterate.gradient.reshape(values.shape)
+    bounds = np.where(gradient > 0, problem.low[:, None], problem.high[:, None])
+    return float((gradient * (values - bounds))[linear].sum())
 
 
 def _shortfall(problem: Problem, residual: float, tolerance: float, roughness: float) -> str:

@@ -1,5 +1,7 @@
 """Optimal plans against reference costs and closed forms."""
 
+import re
+from importlib.resources import files
 from math import log, pi, sqrt, tanh
 
 import numpy as np
@@ -75,6 +77,25 @@ def test_a_linear_cost_gives_a_bang_bang_plan():
     assert plan.converged
     assert plan.cost == pytest.approx(4 * 6 + 4**2 / 2, rel=1e-4)
     assert np.interp([0, 5.8, 6.2, 10], plan.time, plan.control["u"]) == pytest.approx([1, 1, 0, 0], abs=1e-6)
+
+
+def test_a_singular_arc():
+    # Full effort until X reaches 1, and then just enough to hold it there.
+    transitions = [("arrival", None, "X", "2 * u"), ("death", "X", None, "X")]
+    plan = optimize(small_model(transitions, {"X": 0}, controls=["u"], cost="1 + (1 - X)^2"))
+    assert plan.converged
+    assert plan.cost == pytest.approx(10 + log(2) - 0.5, rel=1e-5)
+    assert np.interp([0.2, 3, 7], plan.time, plan.control["u"]) == pytest.approx([1, 0.5, 0.5], abs=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", BUILTIN)
+def test_prices_in_place_of_the_quadratic_weights(name, tmp_path):
+    text = (files("ode_reference") / "models" / f"{name}.toml").read_text("utf-8")
+    (tmp_path / "priced.toml").write_text(re.sub(r"([uv]\d)\^2", r"\1", text), "utf-8")
+    plan = optimize(ode_reference.load(tmp_path / "priced.toml"))
+    assert plan.converged
+    assert_no_neighbour_is_cheaper(plan)
 
 
 def test_controls_that_multiply_each_other():
