@@ -43,7 +43,7 @@ def test_optimize(benchmark, record, name):
         settings = best_settings(model, solver)
         best, results = race(
             benchmark,
-            rounds=15,
+            rounds=60,
             ours=lambda: ode_reference.optimize(model, tolerance=ACCURACY),
             default=lambda: ode_reference.optimize(model),
             theirs=lambda: solver(settings),

@@ -10,6 +10,7 @@ from experiments.cli import options
 def dashboard(
     model: options.ModelName = "drc",
     set: options.Set = None,
+    r0: options.R0 = None,
     host: Annotated[
         str, Option("--host", help="The address to listen on. The page has no password.")
     ] = "127.0.0.1",
@@ -27,4 +28,4 @@ def dashboard(
         if not no_browser:  # a text browser would hold up the server
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
-    serve(options.load_model(model, set), host, port, announce)
+    serve(options.load_model(model, set, r0), host, port, announce)
