@@ -1,7 +1,8 @@
 """A table's time column as model time: from model units, other units, calendar years or dates."""
 
+import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,15 @@ from ode_reference import limits
 from ode_reference.arrays import Floats
 from ode_reference.errors import InputError, unknown
 from ode_reference.files import dates
+from ode_reference.files.grid import Cell
 from ode_reference.files.table import Table, match_name
 
 DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 # In order of preference, for a table that has several.
 TIME_NAMES = ("time", "t", "date", "dates", "period", *(unit + s for unit in DAYS for s in ("", "s")))
+_UNIT = re.compile(rf"({'|'.join(DAYS)})s?(?![a-z])")
+_TIME_IN_UNIT = re.compile(rf"(?:time|t)[ _.]*[(\[]?{_UNIT.pattern}[)\].]?")
+_IN_A_YEAR = {"week": 52, "month": 12}
 _CALENDAR_YEARS = (1900, 2200)
 _EXCEL_ZERO, _EXCEL_DAYS = np.datetime64("1899-12-30", "s"), (20_000, 80_000)  # 1954 to 2119
 _ONE_DAY = np.timedelta64(86400, "s")
@@ -98,6 +103,7 @@ def time_column(table: Table, given: str | None) -> str:
             raise unknown("time column", given, table.names)
         return column
     named = list(filter(None, (match_name(name, table.names) for name in TIME_NAMES)))
+    named += [name for name in table.names if _TIME_IN_UNIT.fullmatch(name.casefold())]
     if column := next(
         iter([name for name in table.names if table.holds_dates(name) and name in named]), None
     ):
@@ -116,8 +122,11 @@ def time_column(table: Table, given: str | None) -> str:
 
 def read_clock(table: Table, column: str, time_unit: str, origin: Any) -> Clock:
     """t = 0 is `origin` on the calendar, or else the earliest row."""
-    unit = match_name(column.removesuffix("s"), DAYS)
+    units = _UNIT.findall(column.casefold())
+    unit = min(units, key=DAYS.__getitem__, default=None)  # "week of year" counts weeks
+    table = _with_codes_as_dates(table, column, units)
     if table.holds_dates(column):
+        _refuse_split_years(table, column)
         clock = _from_dates(column, table.dates(column), _days_in(time_unit), origin)
     elif _are_serial_dates(table.numbers(column), column):
         stamps = _EXCEL_ZERO + np.round(table.numbers(column) * 86400).astype("timedelta64[s]")
@@ -127,6 +136,7 @@ def read_clock(table: Table, column: str, time_unit: str, origin: Any) -> Clock:
     elif origin is not None:
         raise InputError(f"an origin needs calendar years or dates, which column {column!r} does not hold")
     else:
+        _refuse_calendar_counts(table, column, unit)
         same = unit is None or match_name(time_unit.removesuffix("s"), [unit])
         scale = 1.0 if same else DAYS[str(unit)] / _days_in(time_unit)
         clock = Clock(column, values * scale, None, scale)
@@ -135,6 +145,48 @@ def read_clock(table: Table, column: str, time_unit: str, origin: Any) -> Clock:
     for row in np.flatnonzero(clock.time > limits.TIME).tolist():
         raise InputError(f"{table.place(column, row)}: the time is past the limit, t = {limits.TIME:g}")
     return clock
+
+
+def _with_codes_as_dates(table: Table, column: str, units: list[str]) -> Table:
+    """Health information systems write a month or a week as 202401, which is no model time."""
+    if table.holds_dates(column) or {"hour", "day"} & {*units}:
+        return table
+    years, parts = np.divmod(table.numbers(column), 100)
+    in_years = _CALENDAR_YEARS[0] <= years.min() <= years.max() <= _CALENDAR_YEARS[1]
+    if not (in_years and np.isin(parts, range(1, 54)).all()):
+        return table
+    if len(kinds := _IN_A_YEAR.keys() & units) != 1:
+        raise InputError(
+            f"{table.place(column, 0)}: {100 * years[0] + parts[0]:.0f} looks like a year and a month or "
+            "week; call the column 'month' or 'week', or for model time after its unit, like 'day'"
+        )
+    mark = "W" * ("week" in kinds)
+    cells: list[Cell] = [f"{year:.0f}-{mark}{part:02.0f}" for year, part in zip(years, parts, strict=True)]
+    table = replace(table, columns=table.columns | {column: cells})
+    table.dates(column)  # names a month past 12
+    return table
+
+
+def _refuse_split_years(table: Table, column: str) -> None:
+    """2007/08, 2008/09 and 2009/10 would pass for August, September and October."""
+    found = [re.fullmatch(r"(\d{4})[-/](\d\d)", str(cell)) for cell in table.columns[column]]
+    if len(found) > 1 and all(each and (int(each[1]) + 1) % 100 == int(each[2]) for each in found):
+        raise InputError(
+            f"{table.place(column, 0)}: {table.columns[column][0]!r} looks like a year that spans two; "
+            "write the date on which each starts, like 2007-07-01"
+        )
+
+
+def _refuse_calendar_counts(table: Table, column: str, unit: str | None) -> None:
+    """Weeks or months that follow the calendar cannot be counted from t = 0."""
+    if unit not in _IN_A_YEAR:
+        return
+    values, fix = table.numbers(column), "write dates like 2024-01 or 2024-W05"
+    if _CALENDAR_YEARS[0] <= values.min() <= values.max() <= _CALENDAR_YEARS[1] and (values % 1).any():
+        raise InputError(f"{table.place(column, 0)}: {values[0]:g} looks like a year and a {unit}; {fix}")
+    wraps = np.isin(values[:-1], (_IN_A_YEAR[unit], 53)) & (values[1:] == 1) & (values[0] > 1)
+    for row in (np.flatnonzero(wraps) + 1).tolist():
+        raise InputError(f"{table.place(column, row)}: the {unit}s start again at 1; count on, or {fix}")
 
 
 def _are_serial_dates(values: Floats, column: str) -> bool:

@@ -122,7 +122,7 @@ def fit(
             iterations=iterations,
             seed=seed,
         )
-    report = _report(result, data.name)
+    report = _report(result, data.name, size or 1)
     report.failure = None if result.converged else f"Error: {NOT_CONVERGED}."
     return report
 
@@ -147,7 +147,7 @@ def _reporting(entries: list[str]) -> dict[str, float] | float:
     return options.assignments("--reporting", entries)
 
 
-def _report(result: "Fit", file_name: str) -> Report:
+def _report(result: "Fit", file_name: str, size: float) -> Report:
     import pandas as pd
 
     level, summary = f"{100 * result.level:g}%", result.summary()
@@ -170,6 +170,13 @@ def _report(result: "Fit", file_name: str) -> Report:
         f"Estimates, with {level} profile-likelihood intervals:",
         shown,
     ]
+    initial = [
+        f"{name} = {value:.5g} is {value * size:,.0f} individuals"
+        for name, value in result.parameters.items()
+        if name in result.model.compartment_names
+    ]
+    if initial and size != 1:
+        blocks.append(f"Initial values are in the model's units: at size {size:g}, {', '.join(initial)}.")
     if result.r0 is not None and result.converged:
         value, low, high = result.r0
         blocks.append(

@@ -27,6 +27,10 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
         ("time", [0, 7, 14], {"stamp": "start"}, [(0, 7), (7, 14), (14, 21)]),
         ("date", [44928, 44935], {"origin": "2023-01-01"}, [(1, 8), (8, 15)]),
         ("Week", [1, 2, 3], {}, [(0, 7), (7, 14), (14, 21)]),
+        ("Time (weeks)", [1, 2], {}, [(0, 7), (7, 14)]),
+        ("epi_week", [1, 2], {"time": "epi_week"}, [(0, 7), (7, 14)]),
+        ("week", [202352, 202401], {}, [(0, 7), (7, 14)]),
+        ("year_month", [202312, 202401], {"time": "year_month"}, [(0, 31), (31, 62)]),
         ("year", [2007, 2008, 2010], {}, [(0, 365.25), (365.25, 730.5), (1095.75, 1461)]),
         ("year", [2007, 2008], {"origin": 2006}, [(365.25, 730.5), (730.5, 1095.75)]),
         (
@@ -96,6 +100,13 @@ def test_the_example_holds_its_stated_values_and_its_model_serves_other_commands
     assert (survey["time"], survey["fitted"]) == pytest.approx((28, solved["state"]["Ih"][-1]), rel=1e-6)
 
 
+def test_an_initial_value_is_also_given_in_individuals(cli, tmp_path):
+    days = np.array([10.0, 20, 30])
+    pd.DataFrame({"time": days, "Ih": 200 * course(days, Ih=25)["Ih"]}).to_csv(tmp_path / "data.csv")
+    outcome = cli("fit", ROSS_MACDONALD, tmp_path / "data.csv", "--free", "Ih", "--size", 200, "--starts", 1)
+    assert "Ih = 25 is 5,000 individuals" in " ".join(outcome.out.split())
+
+
 def test_a_fit_that_did_not_converge_fails_and_leaves_no_model(cli, tmp_path):
     outcome = cli("fit", "drc", "example", *EXAMPLE_OPTIONS, "--iterations", 1, "--out", tmp_path / "fit")
     assert outcome.code == 1 and outcome.err.count("did not converge") == 1
@@ -112,6 +123,11 @@ def test_a_fit_that_did_not_converge_fails_and_leaves_no_model(cli, tmp_path):
         ("time,Ih\n1,5\n2,-3\n", "--free a", "line 3, column 'Ih': a count cannot be negative"),
         ("time,Ih\n1,5\n2,lots\n3,6\n", "--free a", "line 3, column 'Ih': 'lots'"),
         ("time,Ih\n-1,5\n", "--free a", "before the model starts"),
+        ("period,Ih\n202401,5\n202402,6\n", "--free a", "call the column 'month' or 'week'"),
+        ("month,Ih\n202413,5\n202414,6\n", "--free a", "'2024-13' is not a date"),
+        ("month,Ih\n2024.01,5\n2024.02,6\n", "--free a", "looks like a year and a month"),
+        ("year,Ih\n2007/08,5\n2008/09,6\n", "--free a", "a year that spans two"),
+        ("week,Ih\n51,5\n52,6\n1,7\n", "--free a", "line 4, column 'week': the weeks start again"),
         ("Sh,Ih\n1,5\n", "--free a", "name it with --time"),
         ("time,recovery\n1,5\n1,6\n", "--free a", "same time"),
         ("time,Ih\n1,5\n", "", "--free"),
