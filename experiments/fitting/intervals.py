@@ -44,12 +44,14 @@ def critical_values(problem: Problem, optimum: Optimum, slopes: Floats, level: f
 def delta_interval(
     problem: Problem, optimum: Optimum, values: Floats, slopes: Floats, level: float
 ) -> tuple[Floats, Floats]:
-    """For quantities that cannot be negative, so it is symmetric about their logarithms."""
+    """For quantities that cannot be negative, so a narrow one is symmetric about their logarithms."""
     values = np.maximum(values, 0.0)
     errors = np.linalg.norm(slopes @ optimum.root, axis=1)
     relative = np.divide(errors, values, out=np.zeros(len(values)), where=values > 0)
-    reach = np.exp(np.minimum(critical_values(problem, optimum, slopes, level) * relative, 100.0))
-    return values / reach, values * reach
+    reach = critical_values(problem, optimum, slopes, level) * relative
+    # Past a doubling the upper end follows its tangent, or a value near 0 would get an absurd one.
+    curved = np.minimum(reach, math.log(2))
+    return values * np.exp(-reach), values * np.exp(curved) * (1 + reach - curved)
 
 
 def profile(problem: Problem, optimum: Optimum, level: float) -> Profile:

@@ -65,6 +65,14 @@ def test_least_squares_intervals_are_those_of_linear_regression():
     assert (end["high"] - end["low"]) / 2 == pytest.approx(t * error, rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_curves_interval_stays_near_the_profile_where_the_curve_is_near_zero():
+    time = np.arange(1.0, 9)
+    values = 0.1 + 3 * time + np.array([1, -1, -1, 1, 1, -1, -1, 1])
+    found = fit(INFLOW, pd.DataFrame({"time": time, "X": values}), free=["k", "X"], seed=1, starts=1)
+    assert 0.99 < found.projection()["high"][0] / found.intervals["X"][1] < 2.1
+
+
 def test_the_interval_of_r0_is_that_of_the_parameter_that_it_is_proportional_to():
     """With b and c fixed R0 is proportional to a, whatever the free reporting fraction does."""
     cases = 0.1 * np.diff(course(TIMES[:8], a=0.2)["infections"], prepend=0)
