@@ -65,17 +65,22 @@ def steady_state(system: System) -> Floats:
 
 def check_no_imports(system: System, rates: Floats) -> None:
     """Refuse rates [transition, time], taken with nobody infected, that infect somebody all the same."""
-    infects = (system.jumps[:, system.infected] > 0).any(axis=1)
-    for row in np.flatnonzero(infects & (rates > 0).any(axis=1)):
+    for row in np.flatnonzero(_infects(system) & (rates > 0).any(axis=1)):
         raise InputError(
             f"the model has no disease-free state: transition {system.model.transitions[row].name!r} "
             "brings in infection even when nobody is infected"
         )
 
 
+def _infects(system: System) -> np.ndarray:
+    return (system.jumps[:, system.infected] > 0).any(axis=1)
+
+
 def _settle(system: System, state: Floats) -> Floats:
     """Implicit Euler steps of growing length. Unlike Newton's method, they keep conserved totals."""
-    free, jumps = system.uninfected, system.jumps[:, system.uninfected].T
+    free = system.uninfected
+    # Left in, an import would drain a closed population, and then seem to have stopped.
+    jumps = system.jumps[:, free].T * ~_infects(system)
     scale, length = np.abs(state[free]).max(), 0.0
     for _ in range(_MOST_STEPS):
         rates = system.mean_rates(state)

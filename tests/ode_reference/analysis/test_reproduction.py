@@ -103,6 +103,7 @@ def test_a_control_that_stops_transmission_gives_r0_of_zero():
     [
         (small_model([("birth", None, "S", "1")], {"S": 1}), "no infected compartment"),
         (sis([*SIS, ("import", None, "I", "0.1")]), "no disease-free state: transition 'import'"),
+        (sis([*SIS, ("import", "S", "I", "0.001 * S")]), "no disease-free state: transition 'import'"),
         (sis([*SIS, ("birth", None, "S", "0.1 * S")]), "no disease-free state: without infection, S never"),
         (sis([*SIS, ("birth", None, "S", "5")]), "no disease-free state: without infection, S never"),
         (sis(SIS[:1]), "individuals in I never recover or die"),
