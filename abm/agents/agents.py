@@ -42,7 +42,8 @@ class Individual(mesa.Agent):
         history: its changes so far, if the village keeps histories.
     """
 
-    __slots__ = ("_group", "_slot", "_weight", "born", "history")
+    # Mesa's own attributes are here too: on Python 3.13 a dict for them would triple an agent's size.
+    __slots__ = ("_group", "_slot", "_weight", "born", "history", "model", "pos", "unique_id")
     _ids = _NoIds()
     born: float
     _group: "Group | None"

@@ -119,6 +119,8 @@ class Room:
             for _ in range(_MOST_FORECAST_STEPS):
                 if solver.status != "running" or solver.step() is not None:
                     break
+                if not np.isfinite(solver.y).all():
+                    break
                 most = max(most, self._checked(solver.y, solver.t))
         return most
 

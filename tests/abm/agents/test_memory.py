@@ -84,6 +84,11 @@ def test_the_estimate_is_a_little_above_the_truth(options, megabytes_free):
         build()
 
 
+def test_a_forecast_that_breaks_down_refuses_nothing():
+    with pytest.warns(UserWarning, match="round to nobody"):
+        assert not any(abm.Village("drc", size=1e-300).counts.values())
+
+
 @pytest.mark.parametrize("engine", ["agents", "agents-tau"])
 def test_too_many_agents_are_refused_at_once(cli, engine):
     code, _, err = cli("simulate", "drc", "--engine", engine, "--size", "1e7")
