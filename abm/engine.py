@@ -75,6 +75,7 @@ def emptied(transition: str, time: float) -> InputError:
 
 def exploded(time: float, rate: float) -> InputError:
     return InputError(
-        f"at t = {time:.6g} events come at {rate:.3g} per time unit, too fast to follow: "
-        "the model explodes, or this size needs the tau engine"
+        f"at t = {time:.6g} events come at {rate:.3g} per time unit, which makes over {MOST_EVENTS:.0e} in "
+        "the length of a run. Ask for an earlier end (until), or a smaller size or the tau engine; "
+        "or else the model explodes"
     )

@@ -148,6 +148,8 @@ def compare(
         raise InputError(f"model {model.name!r} has no [controls] to compare; simulate runs it as it is")
     if not model.cost:
         raise InputError(f"model {model.name!r} has no cost to minimise; give its file an [objective]")
+    if model.initial_state.any() and not uncontrolled.initial.any():
+        raise InputError(f"at size {uncontrolled.size:g} everyone rounds to nobody; choose a larger size")
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
     chosen, seed = subsets(model, use, strategies), settle_seed(seed)

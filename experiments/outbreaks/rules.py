@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from experiments.outbreaks.introduction import infected_humans, infectious_human
+from ode_reference import limits
 from ode_reference.analysis.branching import Branching
 from ode_reference.analysis.disease_free import infection_routes, integrate
 from ode_reference.analysis.environment import Environment
@@ -42,6 +43,8 @@ def time_limit(environments: Iterable[Environment], last_start: float, until: fl
         )
     if positive("until", until) <= last_start:
         raise InputError(f"until ({until:g}) must be after start ({last_start:g})")
+    if until > limits.TIME:
+        raise InputError(f"the time {until:g} is past the limit of {limits.TIME:g}")
     return float(until)
 
 

@@ -143,6 +143,7 @@ def test_every_figure_and_table_is_made_and_names_stay_text(ross):
         ("--runs 1", "runs must be at least 2"),
         ("--engine exakt", "Did you mean 'exact'"),
         ("--size 0", "size must be above 0"),
+        ("--size 1e-300", "everyone rounds to nobody"),
         ("--tolerance 0.1", "no option 'tolerance'"),
     ],
 )

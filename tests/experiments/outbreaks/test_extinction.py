@@ -192,6 +192,7 @@ def test_a_threshold_above_the_outbreaks_peak_is_warned_of():
         ({"r0": "mine"}, "a number or 'own'"),
         ({"size": 0}, "size must be above 0"),
         ({"start": 20, "until": 10}, "must be after start"),
+        ({"until": 1e300}, "past the limit"),
         ({"precision": 5}, "below 0.5"),
         ({"runs": 0}, "runs must be at least 1"),
         ({"engine": "exat"}, "Did you mean 'exact'"),
