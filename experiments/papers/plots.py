@@ -37,7 +37,7 @@ def plot_courses(table: pd.DataFrame, figure_entry: Mapping[str, Any], model: Mo
         axes[-1].plot([], [], "--", color="black", lw=1, label="ODE")
         axes[-1].plot([], [], color="black", label="mean of runs")
         axes[-1].fill_between([], [], color="black", alpha=0.15, lw=0, label="90% of runs")
-    shared_legend(figure, columns=6)
+    shared_legend(figure, columns=6 if len(names) > 2 else 3)
     return figure
 
 

@@ -59,12 +59,14 @@ def _report(result: "Reproduction") -> Report:
         columns=["experiment", "command"],
     )
     reasons = list(dict.fromkeys(filter(None, summary["why"])))
-    counts = summary["agrees"].value_counts()
+    yes, no = (int((summary["agrees"] == word).sum()) for word in ("yes", "no"))
+    unchecked = len(summary) - yes - no
     return Report(
         title=f"{result.paper}: the paper's experiments, redone with seed {result.seed}",
         model=result.model,
         blocks=[
             result.model.source,
+            *_changes(result),
             "\n".join(
                 [
                     "Experiments (--out DIR saves their figures, tables and commands):",
@@ -74,8 +76,9 @@ def _report(result: "Reproduction") -> Report:
                     ),
                 ]
             ),
-            f"Of {len(summary)} claims, {counts.get('yes', 0)} agree and {counts.get('no', 0)} do not. "
-            "Verdicts rest on the ODE or the theory, and a difference is called significant from "
+            f"Of {len(summary)} claims, {yes} agree and {no} do not"
+            + f"; {unchecked} cannot be checked" * (unchecked > 0)
+            + ". Verdicts rest on the ODE or the theory, and a difference is called significant from "
             f"{SIGNIFICANT:.0%}. For the runs, ± gives a standard error (for an average over time, a bound "
             "on it) and brackets a 95% interval.",
             _wrapped(summary, reasons),
@@ -96,6 +99,24 @@ def _report(result: "Reproduction") -> Report:
         figures={name: functools.partial(result.plot, name) for name in result.figures},
         failure="\n".join(result.failures) or None,
     )
+
+
+def _changes(result: "Reproduction") -> list[str]:
+    """Without this, a reader would take a disagreement under other values for the paper's fault."""
+    from ode_reference import load
+
+    own = load(result.paper)
+    if result.model == own:
+        return []
+    changed = [
+        f"{name} = {value:.5g}"
+        for name, value in result.model.values.items()
+        if own.values.get(name) != value
+    ]
+    listed = f" ({', '.join(changed)})" * bool(changed)
+    return [
+        f"The model differs from the built-in one{listed}, so the verdicts are not on the paper's values."
+    ]
 
 
 def _wrapped(summary: "pd.DataFrame", reasons: list[str]) -> str:

@@ -114,6 +114,13 @@ def test_verdicts_follow_the_values(cli):
 
 
 @pytest.mark.slow
+def test_the_report_names_changed_values_and_counts_every_claim(cli):
+    outcome = cli("reproduce", "seasonal", "--set", "phi=0.6", "--runs", 4, "--seed", 1, "--workers", 1)
+    text = " ".join(outcome.out.split())
+    assert "differs from the built-in one (phi = 0.6)" in text and "; 1 cannot be checked." in text
+
+
+@pytest.mark.slow
 def test_a_saved_folder_has_the_figures_and_commands_that_repeat_each_experiment(cli, tmp_path):
     outcome = cli(
         "reproduce", "knowlesi", "--runs", 50, "--seed", 1, "--workers", 1, "--out", tmp_path / "out"

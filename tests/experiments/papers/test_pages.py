@@ -68,7 +68,9 @@ def test_the_page_shows_what_reproduce_gives(name):
         *result.figures
     }
     for figure in result.figures:
-        assert result.plot(figure).axes
+        drawn = result.plot(figure)
+        assert drawn.axes
+        assert all(each.get_window_extent().width <= drawn.bbox.width for each in drawn.legends)
 
     reasons = list(dict.fromkeys(filter(None, summary["why"])))
     rows = [
