@@ -100,6 +100,8 @@ def page(address, tmp_path):
         page.set_default_timeout(WAIT)
         page.route(lambda url: not url.startswith(address), lambda route: route.abort())
         page.goto(address)
+        if not page.evaluate("'requirejs' in window"):
+            pytest.skip("Solara has not cached its scripts; open the dashboard once while online")
         yield page
         page.screenshot(path=tmp_path / "dashboard.png")
         print(f"The screenshot is {tmp_path / 'dashboard.png'}")
@@ -111,8 +113,8 @@ def test_the_page_in_chromium(page):
     def caption(pattern):
         page.locator(".run-caption", has_text=re.compile(pattern)).wait_for()
 
-    def slide_to_the_end(label):
-        page.locator(".v-input", has_text=label).get_by_role("slider").press("End")
+    def slider(label):
+        return page.locator(".v-input", has_text=label).get_by_role("slider")
 
     caption(r"ross-macdonald at size 1, .* Day 0: 3,000 agents, 10 infected")
     page.get_by_role("button", name="Step").click()
@@ -122,9 +124,9 @@ def test_the_page_in_chromium(page):
     page.get_by_role("option", name="drc").click()
     caption(r"drc at size 0.08, .* Day 0: ")
     for label in ("Size", "R0", "u1: bed nets", "u2: treatment", "u3: spraying"):
-        page.locator(".v-input__slider", has_text=label).wait_for()
-    slide_to_the_end("Size")
-    slide_to_the_end("u2: treatment")
+        slider(label).wait_for()
+    slider("Size").press("End")
+    slider("u2: treatment").press("End")
     page.get_by_role("button", name="Reset").click()
     caption(r"drc at size 0.4, R0 = 1.4208, u1 = 0, u2 = 1, .* Day 0: 15,080 agents")
 
