@@ -73,7 +73,7 @@ def check_no_imports(system: System, rates: Floats) -> None:
 
 
 def _infects(system: System) -> np.ndarray:
-    return (system.jumps[:, system.infected] > 0).any(axis=1)
+    return np.asarray((system.jumps[:, system.infected] > 0).any(axis=1))
 
 
 def _settle(system: System, state: Floats) -> Floats:
