@@ -9,7 +9,7 @@ from ode_reference.native.cache import lean_kernel
 
 # Epidemics change fastest early.
 _FIRST_KNOTS = np.array([0, 0.01, 0.03, 0.07, 0.14, 0.25, 0.4, 0.6, 0.8, 0.93, 1])
-_MOST_PIECES = 6
+MOST_KNOTS, _MOST_PIECES = 1000, 6
 _NARROWEST = 1e-9  # of the horizon
 
 
@@ -46,9 +46,14 @@ def refined(knots: Floats, errors: Floats, allowed: float) -> Floats:
     """Cut the intervals so that their `errors` should come to `allowed` in all, with the fewest new knots."""
     # An interval's error falls as the fourth power of its pieces; the best cut evens out their errors.
     roots = errors**0.2
-    pieces = np.clip(np.round(roots * (roots.sum() / allowed) ** 0.25 + 0.2), 1, _MOST_PIECES)
+    pieces = np.round(roots * (roots.sum() / allowed) ** 0.25 + 0.2)
     worst = errors.argmax()
     pieces[worst] = max(pieces[worst], 2)
-    pieces[np.diff(knots) < _NARROWEST * knots[-1]] = 1
+    return cut(knots, pieces)
+
+
+def cut(knots: Floats, pieces: Floats) -> Floats:
+    """Each interval in so many equal pieces, within reason."""
+    pieces = np.where(np.diff(knots) < _NARROWEST * knots[-1], 1, np.clip(pieces, 1, _MOST_PIECES))
     places = np.append(0, np.cumsum(pieces))
     return np.interp(np.arange(places[-1] + 1), places, knots)

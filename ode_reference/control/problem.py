@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ode_reference.arrays import Floats
+from ode_reference.arrays import Floats, Integers
 from ode_reference.control.knots import gather
 from ode_reference.definition.model import Model
 from ode_reference.definition.schedule import ControlTable
@@ -42,6 +42,11 @@ class Iterate(NamedTuple):
     diagonal: Floats  # of the Hamiltonian's curvature in the values, made positive
     off_diagonal: Floats
 
+    @property
+    def first_points(self) -> Integers:
+        """Where the sweep's points enter each interval between knots."""
+        return np.searchsorted(self.sweep.time, self.trial.knots[:-1], side="right")
+
 
 class Problem:
     def __init__(self, model: Model, use: Sequence[str], until: float, order: float) -> None:
@@ -60,6 +65,10 @@ class Problem:
         table = ControlTable(knots, np.zeros((len(knots), len(self.model.controls))))
         table.values[:, self.used] = values.T
         return Trial(values, table, *self.integrator.steps(table, stops, *_STEPPINGS[self._stepping]))
+
+    def on_knots(self, trial: Trial, knots: Floats) -> Trial:
+        """The same schedule, if `knots` include its own."""
+        return self.forward(knots, trial.table.at(knots)[self.used], knots)
 
     def shorten_steps(self) -> bool:
         """Make later sweeps more accurate. Whether that was still possible."""

@@ -7,10 +7,12 @@ import numpy as np
 from ode_reference.arrays import Floats
 from ode_reference.control.descent import descend
 from ode_reference.control.hamiltonian import gaps
-from ode_reference.control.knots import first_knots, refined
+from ode_reference.control.knots import MOST_KNOTS, first_knots, refined
+from ode_reference.control.polish import polished
 from ode_reference.control.problem import Iterate, Problem, Trial
 
-_MOST_ROUNDS, _MOST_KNOTS, _MOST_SWEEPS_A_ROUND = 60, 1000, 300
+_MOST_ROUNDS, _MOST_SWEEPS_A_ROUND = 60, 300
+_SHIFT_PER_TOLERANCE, _LEAST_SHIFT = 1000, 1e-3  # so by default, 1% of a control's range
 _NEGLIGIBLE = 1e-9  # of the first cost; a least cost of 0 can be no measure of the residual
 _FINEST = 1e-12  # of the cost; rounding hides smaller gains
 _ROUGHEST = 1e-4  # the share by which the sweeps' cost may differ from the accurate one
@@ -34,7 +36,7 @@ def search(problem: Problem, tolerance: float) -> Outcome:
         roughness = abs(cost - trial.cost) / max(abs(cost), negligible)
         if roughness <= _ROUGHEST or not problem.shorten_steps():
             return Outcome(iterate, totals, residual, _shortfall(problem, residual, tolerance, roughness))
-        trial = problem.forward(trial.knots, trial.values, trial.knots)
+        trial = problem.on_knots(trial, trial.knots)
 
 
 def _best_constant(problem: Problem) -> Trial:
@@ -53,13 +55,10 @@ def _optimum(problem: Problem, trial: Trial, tolerance: float, negligible: float
     iterate, enough = problem.backward(trial), 1e-3 * abs(trial.cost)
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         iterate = descend(problem, iterate, enough, _MOST_SWEEPS_A_ROUND)
-        trial, sweep, gap = iterate.trial, iterate.sweep, gaps(problem, iterate)
-        firsts = np.searchsorted(sweep.time, trial.knots[:-1], side="right")
-        errors, scale = np.add.reduceat(gap * sweep.weight, firsts), max(abs(trial.cost), negligible)
+        trial, errors = iterate.trial, _errors(problem, iterate)
+        scale = max(abs(trial.cost), negligible)
         residual, allowed = float(errors.sum()) / scale, tolerance * scale
-        # The adjoint can fall to 0 so late that no stage of the last step sees it.
-        errors[-1] = max(errors[-1], gap[-1] * (trial.knots[-1] - trial.knots[-2]) / 5)
-        if not allowed < errors.sum() < np.inf or len(trial.knots) > _MOST_KNOTS or not rounds_left:
+        if not allowed < errors.sum() < np.inf or len(trial.knots) > MOST_KNOTS or not rounds_left:
             break
         if enough > 0.2 * errors.sum():  # the knots may do, once the sweeps have gone further
             enough = 0.05 * errors.sum()
@@ -69,8 +68,21 @@ def _optimum(problem: Problem, trial: Trial, tolerance: float, negligible: float
             continue
         aim = max(0.5 * allowed, errors.sum() / 100)
         knots, enough = refined(trial.knots, errors, aim), 0.1 * aim
-        iterate = problem.backward(problem.forward(knots, trial.table.at(knots)[problem.used], knots))
+        iterate = problem.backward(problem.on_knots(trial, knots))
+    if residual <= tolerance:
+        for better in polished(problem, iterate, max(_SHIFT_PER_TOLERANCE * tolerance, _LEAST_SHIFT)):
+            if (left := float(_errors(problem, better).sum()) / scale) <= tolerance:
+                iterate, residual = better, left
     return iterate, residual
+
+
+def _errors(problem: Problem, iterate: Iterate) -> Floats:
+    """The Hamiltonian's gap, integrated over each interval between knots."""
+    gap, knots = gaps(problem, iterate), iterate.trial.knots
+    errors = np.add.reduceat(gap * iterate.sweep.weight, iterate.first_points)
+    # The adjoint can fall to 0 so late that no stage of the last step sees it.
+    errors[-1] = max(errors[-1], gap[-1] * (knots[-1] - knots[-2]) / 5)
+    return errors
 
 
 def _slack(problem: Problem, iterate: Iterate) -> float:

@@ -43,6 +43,18 @@ def test_every_reference_cost(name):
         assert not any(plan.control[u].any() for u in model.control_names if u not in plan.use)
 
 
+@pytest.mark.parametrize("name", BUILTIN)
+def test_the_schedule_is_accurate_even_where_the_cost_hardly_cares(name):
+    model = ode_reference.load(name)
+    for strategy in REFERENCE[name]["least_cost"]:
+        plan, fine = (optimize(model, use=strategy.split("+"), tolerance=each) for each in (1e-5, 1e-9))
+        for u in plan.use:
+            assert np.interp(fine.time, plan.time, plan.control[u]) == pytest.approx(
+                fine.control[u], abs=0.02
+            )
+            assert plan.control[u][-1] <= 0.01  # nothing is left to gain at the end
+
+
 @pytest.mark.parametrize(
     "name",
     [pytest.param(name, marks=() if name in ("drc", "knowlesi") else pytest.mark.slow) for name in BUILTIN],
