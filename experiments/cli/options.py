@@ -81,7 +81,7 @@ def _dwell_times(entries: list[str] | None) -> dict[str, float | str] | None:
 
 
 def engine_options(
-    tolerance: float | None, biting_cv: float | None, dwell: list[str] | None
+    tolerance: float | None, biting_cv: float | None = None, dwell: list[str] | None = None
 ) -> dict[str, Any]:
     given = {"tolerance": tolerance, "biting_cv": biting_cv, "dwell": _dwell_times(dwell)}
     return {name: value for name, value in given.items() if value is not None}

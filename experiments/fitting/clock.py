@@ -128,15 +128,15 @@ def read_clock(table: Table, column: str, time_unit: str, origin: Any) -> Clock:
     if table.holds_dates(column):
         _refuse_split_years(table, column)
         clock = _from_dates(column, table.dates(column), _days_in(time_unit), origin)
-    elif _are_serial_dates(table.numbers(column), column):
-        stamps = _EXCEL_ZERO + np.round(table.numbers(column) * 86400).astype("timedelta64[s]")
+    elif _are_serial_dates(values := table.numbers(column), column):
+        stamps = _EXCEL_ZERO + np.round(values * 86400).astype("timedelta64[s]")
         clock = _from_dates(column, stamps, _days_in(time_unit), origin)
-    elif _are_years(values := table.numbers(column), column, unit, origin):
+    elif _are_years(values, column, unit, origin):
         clock = _from_years(column, values, DAYS["year"] / _days_in(time_unit), origin)
     elif origin is not None:
         raise InputError(f"an origin needs calendar years or dates, which column {column!r} does not hold")
     else:
-        _refuse_calendar_counts(table, column, unit)
+        _refuse_calendar_counts(table, column, values, unit)
         same = unit is None or match_name(time_unit.removesuffix("s"), [unit])
         scale = 1.0 if same else DAYS[str(unit)] / _days_in(time_unit)
         clock = Clock(column, values * scale, None, scale)
@@ -152,8 +152,7 @@ def _with_codes_as_dates(table: Table, column: str, units: list[str]) -> Table:
     if table.holds_dates(column) or {"hour", "day"} & {*units}:
         return table
     years, parts = np.divmod(table.numbers(column), 100)
-    in_years = _CALENDAR_YEARS[0] <= years.min() <= years.max() <= _CALENDAR_YEARS[1]
-    if not (in_years and np.isin(parts, range(1, 54)).all()):
+    if not (_could_be_years(years) and np.isin(parts, range(1, 54)).all()):
         return table
     if len(kinds := _IN_A_YEAR.keys() & units) != 1:
         raise InputError(
@@ -177,16 +176,20 @@ def _refuse_split_years(table: Table, column: str) -> None:
         )
 
 
-def _refuse_calendar_counts(table: Table, column: str, unit: str | None) -> None:
+def _refuse_calendar_counts(table: Table, column: str, values: Floats, unit: str | None) -> None:
     """Weeks or months that follow the calendar cannot be counted from t = 0."""
     if unit not in _IN_A_YEAR:
         return
-    values, fix = table.numbers(column), "write dates like 2024-01 or 2024-W05"
-    if _CALENDAR_YEARS[0] <= values.min() <= values.max() <= _CALENDAR_YEARS[1] and (values % 1).any():
+    fix = "write dates like 2024-01 or 2024-W05"
+    if _could_be_years(values) and (values % 1).any():
         raise InputError(f"{table.place(column, 0)}: {values[0]:g} looks like a year and a {unit}; {fix}")
     wraps = np.isin(values[:-1], (_IN_A_YEAR[unit], 53)) & (values[1:] == 1) & (values[0] > 1)
     for row in (np.flatnonzero(wraps) + 1).tolist():
         raise InputError(f"{table.place(column, row)}: the {unit}s start again at 1; count on, or {fix}")
+
+
+def _could_be_years(values: Floats) -> bool:
+    return bool(_CALENDAR_YEARS[0] <= values.min() <= values.max() <= _CALENDAR_YEARS[1])
 
 
 def _are_serial_dates(values: Floats, column: str) -> bool:
@@ -205,7 +208,7 @@ def _are_serial_dates(values: Floats, column: str) -> bool:
 def _are_years(values: Floats, column: str, unit: str | None, origin: Any) -> bool:
     if unit == "year":
         return bool(values.min() >= 1000)
-    if unit is not None or values.min() < _CALENDAR_YEARS[0] or values.max() > _CALENDAR_YEARS[1]:
+    if unit is not None or not _could_be_years(values):
         return False
     if origin is None:
         warnings.warn(

@@ -20,6 +20,7 @@ from ode_reference.analysis.reproduction import r0 as r0_of
 from ode_reference.analysis.reproduction import with_r0
 from ode_reference.definition.model import Model
 from ode_reference.definition.schedule import Schedule, control_table
+from ode_reference.definition.timeline import check_time
 from ode_reference.errors import InputError, non_negative, positive, whole
 
 _GRID = (0.8, 0.9, 0.95, 1.0, 1.05, 1.1, 1.2, 1.3, 1.5, 2.0)
@@ -63,8 +64,7 @@ def extinction(
     targets = listed("r0", (_GRID if model.r0_parameter else OWN) if r0 is None else r0, checked_r0)
     sizes = listed("size", model.size if size is None else size, positive)
     starts = listed("start", 0.0 if start is None else start, non_negative)
-    if max(starts) > limits.TIME:
-        raise InputError(f"the time {max(starts):g} is past the limit of {limits.TIME:g}")
+    check_time(max(starts))
     introduction.check_ensembles(len(targets) * len(sizes) * len(starts))
     if threshold is not None:
         threshold = whole("threshold", threshold, 1, limits.INDIVIDUALS)

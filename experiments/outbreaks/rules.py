@@ -6,7 +6,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from experiments.outbreaks.introduction import infected_humans, infectious_human
-from ode_reference import limits
 from ode_reference.analysis.branching import Branching
 from ode_reference.analysis.disease_free import infection_routes, integrate
 from ode_reference.analysis.environment import Environment
@@ -15,6 +14,7 @@ from ode_reference.analysis.reproduction import r0, with_r0
 from ode_reference.arrays import Floats
 from ode_reference.definition.model import Model
 from ode_reference.definition.schedule import control_table
+from ode_reference.definition.timeline import check_time
 from ode_reference.errors import InputError, positive
 
 _REFERENCE_R0 = 1.1
@@ -43,8 +43,7 @@ def time_limit(environments: Iterable[Environment], last_start: float, until: fl
         )
     if positive("until", until) <= last_start:
         raise InputError(f"until ({until:g}) must be after start ({last_start:g})")
-    if until > limits.TIME:
-        raise InputError(f"the time {until:g} is past the limit of {limits.TIME:g}")
+    check_time(until)
     return float(until)
 
 

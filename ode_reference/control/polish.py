@@ -34,6 +34,5 @@ def _shifts(problem: Problem, iterate: Iterate) -> Floats:
     now, slope, curvature = sweep.control[:, used], sweep.slope[:, used], sweep.curvature[:, used]
     convex = (curvature > 0) & np.isfinite(curvature) & np.isfinite(slope)
     step = np.divide(slope, curvature, out=np.zeros(now.shape), where=convex)
-    ranges = np.where(problem.high > problem.low, problem.high - problem.low, 1)
-    shifts = np.abs(np.clip(now - step, problem.low, problem.high) - now) / ranges
+    shifts = np.abs(np.clip(now - step, problem.low, problem.high) - now) / problem.ranges
     return np.maximum.reduceat(shifts.max(axis=1, initial=0), iterate.first_points)

@@ -54,6 +54,7 @@ class Problem:
         self.used = np.array([model.control_names.index(name) for name in use], dtype=np.int64)
         self.low = np.array([model.controls[j].min for j in self.used], dtype=float)
         self.high = np.array([model.controls[j].max for j in self.used], dtype=float)
+        self.ranges = np.where(self.high > self.low, self.high - self.low, 1)  # safe to divide by
         self.integrator, self._modes = Integrator(model, order), caputo_modes(order, until)
         self._slopes = slope_function(model.equations)
         self._stepping = 0
@@ -104,6 +105,6 @@ class Problem:
         slope = np.where(finite, sweep.slope, 1e6 * typical * np.sign(np.nan_to_num(sweep.slope)))
         # With this curvature the plain update crosses most of the range where the slope is steep.
         stand_in = np.abs(slope) + typical
-        stand_in[:, self.used] /= np.where(self.high > self.low, self.high - self.low, 1)
+        stand_in[:, self.used] /= self.ranges
         convex = (sweep.curvature > 0) & (sweep.curvature < np.inf)
         return slope, np.where(convex, sweep.curvature, stand_in)

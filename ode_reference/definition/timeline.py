@@ -13,12 +13,16 @@ _FEWEST_DEFAULT_STEPS, _MOST_DEFAULT_STEPS, _FALLBACK_STEPS = 20, 1000, 200
 _SHORTEST_SPAN = 1e-9
 
 
+def check_time(time: float) -> None:
+    if time > limits.TIME:
+        raise InputError(f"the time {time:g} is past the limit of {limits.TIME:g}")
+
+
 def output_times(model: Model, until: float | None, points: int | None, start: float = 0.0) -> Floats:
     """Even times from `start` to `until`: by default one a time unit, where that makes a useful number."""
     start = non_negative("start", start)
     until = start + model.horizon if until is None else positive("until", until)
-    if (latest := max(start, until)) > limits.TIME:
-        raise InputError(f"the time {latest:g} is past the limit of {limits.TIME:g}")
+    check_time(max(start, until))
     if until <= start:
         raise InputError(f"until ({until:g}) must be after start ({start:g})")
     if until - start < _SHORTEST_SPAN * max(1, start):

@@ -1,6 +1,6 @@
 """`compare`: every strategy's optimal schedule, tried on stochastic runs."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -30,7 +30,6 @@ def compare(
     import experiments
     from experiments.comparison.report import comparison_report
 
-    leaping: dict[str, Any] = {} if tolerance is None else {"tolerance": tolerance}
     return comparison_report(
         experiments.compare(
             options.load_model(model, set, r0),
@@ -43,6 +42,6 @@ def compare(
             seed=seed,
             workers=workers,
             engine=engine,
-            **leaping,
+            **options.engine_options(tolerance),
         )
     )

@@ -1,7 +1,7 @@
 """`scan`: outcomes over a grid or a Latin hypercube."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -50,7 +50,6 @@ def scan(
     sides = _by_name("--sample", sample, lambda place, name, text: _numbers(place, text.replace(":", ",")))
     if r0 is not None and not {"r0", loaded.r0_parameter}.isdisjoint(axes | sides):
         raise InputError(f"--r0 sets {loaded.r0_parameter}, which the scan varies; leave out one of them")
-    leaping: dict[str, Any] = {} if tolerance is None else {"tolerance": tolerance}
     result = experiments.scan(
         loaded,
         vary=axes,
@@ -66,7 +65,7 @@ def scan(
         seed=seed,
         workers=workers,
         engine=engine,
-        **leaping,
+        **options.engine_options(tolerance),
     )
     return scan_report(result, engine)
 

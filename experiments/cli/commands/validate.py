@@ -1,7 +1,7 @@
 """`validate`: do the runs tend to the ODE?"""
 
 import functools
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -31,20 +31,19 @@ def validate(
     import experiments
     from experiments.mean_field.plots import plot_spread
 
-    loaded, sizes = options.load_model(model, set, r0), options.names(size)
-    engine_options: dict[str, Any] = {} if tolerance is None else {"tolerance": tolerance}
+    loaded = options.load_model(model, set, r0)
     result = experiments.validate(
         loaded,
         schedule=options.load_schedule(schedule, loaded),
         control=options.assignments("--control", control),
-        sizes=None if sizes is None else [options.number("--size", each) for each in sizes],
+        sizes=options.numbers("--size", size),
         until=until,
         points=points,
         runs=runs,
         seed=seed,
         workers=workers,
         engine=engine,
-        **engine_options,
+        **options.engine_options(tolerance),
     )
     checks, (low, high) = result.summary(), result.slope_interval
     failed = ", ".join(checks["check"][~checks["passed"]])
