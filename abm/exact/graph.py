@@ -8,10 +8,11 @@ import numpy as np
 import sympy
 from scipy import sparse
 
-from abm.exact.forms import Forms
 from abm.hazards.bounds import RateBounds
 from abm.hazards.cost import cost_parts, terms_of
 from ode_reference.arrays import Floats
+from ode_reference.native.forms import bounding_function
+from ode_reference.symbolic.forms import Forms
 
 # What a term is part of. A STEADY one is constant between the events that it reads.
 STEADY, MIXED, SPENDING = range(3)
@@ -24,7 +25,7 @@ class Graph(NamedTuple):
     and the extras of `Forms`. A pair of `_edges` and a list holds one stretch of the list for each row.
     """
 
-    function: int  # the address of `Forms`
+    function: int  # from `bounding_function`
     table: np.ndarray
     starts: np.ndarray  # [expression]: in the table
     kinds: np.ndarray  # [term]
@@ -67,7 +68,7 @@ def graph_of(bounds: RateBounds, infected: tuple[int, ...], level: tuple[int, ..
     transitions, starts = len(equations.rates), np.array(forms.starts, dtype=np.uint32)
     rate_edges, rates = _readers(jumps, forms.reads[:transitions])
     return Graph(
-        forms.address(),
+        bounding_function(forms),
         forms.table,
         starts,
         np.array([kind for _, kind in terms], dtype=np.uint32),

@@ -12,12 +12,12 @@ from scipy import linalg
 import abm
 from abm.engine import make_engine
 from abm.exact.engine import ExactEngine
-from abm.exact.forms import Forms
 from abm.exact.sparse_engine import SparseEngine
 from abm.exact.sum_tree import empty_tree
 from abm.scenario import make_scenario
 from ode_reference import Schedule
 from ode_reference.files.model_file import model_from_document
+from ode_reference.symbolic.forms import Forms
 from tests.villages import ring
 
 GO_ON = np.zeros(1, dtype=np.int64)

@@ -4,29 +4,15 @@
 has the same machine code as a ring of 40.
 """
 
-import re
 from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
 import sympy
 
-from ode_reference.native.cache import generated_module
-from ode_reference.native.functions import HEADER
-from ode_reference.symbolic.intervals import IntervalWriter, Range
 from ode_reference.symbolic.series import Lookup
 
-_PREAMBLE = f"""{HEADER}whole = types.CPointer(types.uint32)
-signature = types.void(types.int64, types.int64, whole, whole, doubles, doubles, doubles)
-
-
-@cfunc(signature, cache=True, error_model="numpy")
-def function(first, last, starts, table, values, lows, highs):
-    for k in range(first, last):
-        at = starts[k]
-        form, number = table[at], table[at + 1]
-"""
-# A form is one of these two, or (function, form of each argument), or (None, a number that it depends on).
+# A form is one of these two, or (function, form of each argument), or (None, what it keeps as written).
 _KNOWN, _BOUNDED = "known", "bounded"
 Form = Any
 _FEWEST_IN_A_TOTAL = 3
@@ -35,6 +21,7 @@ _FEWEST_IN_A_TOTAL = 3
 class Forms:
     """`places` says where each symbol is in an array of values. A `bounded` one has its low and high there.
 
+    A symbol that has no place stays in the form, as itself.
     The array goes on with the `extras`: the expressions' numbers, and their sums of many `counts`.
     A run keeps such a total up to date, so an event that leaves it alone disturbs nothing that reads it.
     """
@@ -44,7 +31,7 @@ class Forms:
     ) -> None:
         self._places, self._bounded, self._counts = places, bounded, counts
         self._first_extra = len(places) + len(bounded)
-        self._forms: dict[Form, int] = {}
+        self.forms: dict[Form, int] = {}  # each one's number
         self.extras: dict[float | frozenset[sympy.Symbol], int] = {}
         self.reads: list[list[int]] = []  # [expression]: places, in the order of its form
         self._table: list[int] = []
@@ -53,7 +40,7 @@ class Forms:
     def add(self, expression: sympy.Expr) -> None:
         form, reads = self._take_apart(expression)
         self.starts.append(len(self._table))
-        self._table += [self._forms.setdefault(form, len(self._forms)), len(self.reads), *reads]
+        self._table += [self.forms.setdefault(form, len(self.forms)), len(self.reads), *reads]
         self.reads.append(reads)
 
     @property
@@ -61,16 +48,13 @@ class Forms:
         """For each expression in turn: the number of its form, its own number, and what it reads."""
         return np.array(self._table, dtype=np.uint32)
 
-    def address(self) -> int:
-        """Of the function above, which bounds the expressions at `starts[first:last]` in the table."""
-        lines = [line for form, number in self._forms.items() for line in _branch(form, number)]
-        return generated_module(_PREAMBLE + "".join(f"        {line}\n" for line in lines)).function.address
-
     def _extra(self, value: float | frozenset[sympy.Symbol]) -> tuple[Form, list[int]]:
         return _KNOWN, [self.extras.setdefault(value, self._first_extra + len(self.extras))]
 
     def _take_apart(self, expression: sympy.Expr) -> tuple[Form, list[int]]:
         if expression.is_Symbol:
+            if expression not in self._places:
+                return (None, expression), []
             return _BOUNDED if expression in self._bounded else _KNOWN, [self._places[expression]]
         if expression.is_Number or expression.is_NumberSymbol:
             return self._extra(float(expression))
@@ -89,27 +73,19 @@ class Forms:
         return (expression.func, *(form for form, _ in parts)), [each for _, reads in parts for each in reads]
 
 
-def _branch(form: Form, number: int) -> list[str]:
-    slots: dict[sympy.Symbol, str] = {}
-    ranges: dict[sympy.Symbol, Range] = {}
+def rebuilt(form: Form) -> tuple[sympy.Expr, dict[sympy.Symbol, bool]]:
+    """The form as an expression, and a symbol for each thing that it reads, with whether that is bounded."""
+    reads: dict[sympy.Symbol, bool] = {}
 
-    def rebuilt(part: Form) -> sympy.Expr:
+    def built(part: Form) -> sympy.Expr:
         if part in (_KNOWN, _BOUNDED):
-            position = len(slots) + len(ranges)
-            symbol, place = sympy.Symbol(f"read {position}", real=True), f"table[at + {position + 2}]"
-            if part == _KNOWN:
-                slots[symbol] = f"values[{place}]"
-            else:
-                ranges[symbol] = Range(f"values[{place}]", f"values[{place} + 1]")
+            symbol = sympy.Symbol(f"read {len(reads)}", real=True)
+            reads[symbol] = part == _BOUNDED
             return symbol
         function, *arguments = part
         if function is None:
             return arguments[0]
         options = {"evaluate": False} if function in (sympy.Min, sympy.Max) else {}
-        return function(*map(rebuilt, arguments), **options)
+        return function(*map(built, arguments), **options)
 
-    expression, writer = rebuilt(form), IntervalWriter(slots, ranges)
-    low, high = writer.bound(expression)
-    body = [*writer.lines, f"lows[number] = {low}", f"highs[number] = {high}", "continue"]
-    # numba is slow to tell apart variables that share a name.
-    return [f"if form == {number}:", *("    " + re.sub(r"\bv(?=\d)", f"v{number}_", line) for line in body)]
+    return built(form), reads
