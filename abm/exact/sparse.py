@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.compiled.graph import SPENDING, STEADY, Graph
 from abm.compiled.layout import Envelopes, Reviews, RunArrays, controls_of, copy_into, first_to_save, save
 from abm.compiled.reviews import hold_controls, next_review_time, pay_until, review
 from abm.compiled.rounds import meet_rounds, next_round_time
 from abm.compiled.streams import exponential, next_word, start_if_fresh, unit
-from abm.exact.graph import SPENDING, STEADY, Graph
-from abm.exact.sum_tree import SumTree, choose, leaf_of, sum_above
+from abm.compiled.sum_tree import SumTree, choose, leaf_of, sum_above
 from abm.hazards.cost import GAUSS_NODES, GAUSS_WEIGHTS
 from ode_reference.arrays import Floats, Integers
 from ode_reference.native.cache import inlined, lean_kernel

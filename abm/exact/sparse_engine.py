@@ -3,12 +3,12 @@
 import numpy as np
 
 from abm.compiled.engine import CompiledEngine
+from abm.compiled.graph import graph_of
 from abm.compiled.layout import Envelopes, Reviews, RunArrays, aligned
 from abm.compiled.policy_code import held_controls
+from abm.compiled.sum_tree import empty_tree
 from abm.engine import NEGATIVE_RATE_TOLERANCE
-from abm.exact.graph import graph_of
 from abm.exact.sparse import PROGRESS, Work, run_sparse
-from abm.exact.sum_tree import empty_tree
 from abm.hazards.bounds import rate_bounds
 from abm.hazards.envelope import without_jumps
 from abm.hazards.faults import Fault, fastest_total_rate

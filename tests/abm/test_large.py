@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import abm
+from abm.compiled.sum_tree import empty_tree
 from abm.engine import make_engine
 from abm.exact.engine import ExactEngine
 from abm.exact.sparse_engine import SparseEngine
-from abm.exact.sum_tree import empty_tree
 from abm.scenario import make_scenario
 from ode_reference import Schedule
 from ode_reference.files.model_file import model_from_document
