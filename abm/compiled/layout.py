@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ode_reference.arrays import Floats, Integers
+from ode_reference.native.bundles import bundle
 from ode_reference.native.cache import inlined
 from ode_reference.native.functions import controls_at
 
 _CACHE_LINE = 64
 
 
+@bundle
 class Reviews(NamedTuple):
     """A policy, and what a State keeps of it. With no policy the addresses are 0.
 
@@ -41,6 +43,7 @@ class Reviews(NamedTuple):
     side_stream: np.ndarray
 
 
+@bundle
 class RunArrays(NamedTuple):
     """The arrays of a State and of a Saved, which a kernel changes in place, and what the scenario asks."""
 
@@ -71,6 +74,7 @@ class RunArrays(NamedTuple):
     threshold: float  # the `least` of the scenario's level, at which a run stops
 
 
+@bundle
 class Envelopes(NamedTuple):
     """The runs that one call of a kernel advances, each with its own stretch of a table of intervals."""
 

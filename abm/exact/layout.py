@@ -8,6 +8,7 @@ from abm.compiled.layout import Envelopes, RunArrays, aligned, controls_of
 from abm.exact.lanes import LANE_TABLE, LANES
 from abm.exact.pool import WINDOW
 from ode_reference.arrays import Floats, Integers
+from ode_reference.native.bundles import bundle
 from ode_reference.native.cache import inlined
 from ode_reference.native.functions import call
 
@@ -23,6 +24,7 @@ PROGRESS = np.dtype(
 )
 
 
+@bundle
 class ExactModel(NamedTuple):
     """A model's code and tables. `LaneRates` describes the fields that come from it."""
 
@@ -39,6 +41,7 @@ class ExactModel(NamedTuple):
     most_rate: float
 
 
+@bundle
 class LaneArrays(NamedTuple):
     lanes: np.ndarray  # one LANE_TABLE
     counts: Floats  # [compartment and a spare one, lane]; of the pool, only its safe members

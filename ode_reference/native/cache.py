@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import ccallback
 
+from ode_reference.native.linking import RoutineCompiler
 from ode_reference.native.sources import imported_files, text_of
 from ode_reference.native.store import Store
 
@@ -22,6 +23,7 @@ _lock = threading.RLock()
 _GENERATED_PREFIX = "malaria_abm_"
 # No fast-math anywhere: NaN stays detectable, and vector and scalar code round alike.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_ROUTINE_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class": RoutineCompiler}
 # numba's type stubs leave out its internals and some of its options.
 _njit: Any = numba.njit
 _callbacks: Any = ccallback
@@ -39,12 +41,12 @@ def lean_kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """Compile a function that only compiled code calls. It allocates no arrays."""
-    return cast(Function, _njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))
+    return cast(Function, _njit(**_ROUTINE_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """A `routine` that LLVM always inlines, so that a loop around it can be vectorised."""
-    return cast(Function, _njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, forceinline=True)(function))
+    return cast(Function, _njit(**_ROUTINE_OPTIONS, forceinline=True)(function))
 
 
 def _cached(function: Function, **options: bool) -> Function:
