@@ -3,19 +3,20 @@
 An import may be on for an instant only, so this is read from the rates' expressions and not from samples.
 """
 
-from collections.abc import Collection, Mapping
+from __future__ import annotations
 
-import sympy
+from collections.abc import Collection, Mapping
 
 from ode_reference.arrays import Integers
 from ode_reference.definition.campaigns import campaigns
 from ode_reference.definition.model import Model
 from ode_reference.definition.schedule import ControlTable
+from ode_reference.symbolic.deferred import sympy
 from ode_reference.time.rounds import DUE
 
 FREE_AT_END = "free of infection at the end"
 
-Values = Mapping[sympy.Basic, sympy.Basic]
+Values = Mapping["sympy.Basic", "sympy.Basic"]
 
 
 def importing_transitions(

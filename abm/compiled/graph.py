@@ -1,17 +1,19 @@
 """A large model as tables: what each transition changes, and which rates and costs read that."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import sympy
 from scipy import sparse
 
 from abm.hazards.bounds import RateBounds
 from abm.hazards.cost import cost_parts, terms_of
 from ode_reference.arrays import Floats
 from ode_reference.native.forms import bounding_function
+from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.forms import Forms
 
 # What a term is part of. A STEADY one is constant between the events that it reads.

@@ -4,10 +4,11 @@ Between reviews a policy's controls are constants of the run, like its parameter
 coefficients that vary in time, and one envelope serves all runs, whatever their policy does.
 """
 
+from __future__ import annotations
+
 import functools
 
 import numpy as np
-import sympy
 
 from abm.compiled.layout import Reviews, aligned, plain
 from abm.hazards.coefficients import Coefficients
@@ -16,6 +17,7 @@ from abm.scenario import Scenario
 from abm.state import STREAM, State
 from ode_reference.definition.rules import Rules
 from ode_reference.native.functions import native_body, native_function
+from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.source import render
 from ode_reference.time.features import features_of

@@ -1,17 +1,19 @@
 """Refusing, before any run, draws that no run could use. What shows only along a run, the engine names."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
-import sympy
 
 from abm.draws import in_words
 from abm.scenario import Scenario
 from ode_reference import limits
 from ode_reference.arrays import Floats
 from ode_reference.errors import InputError, located
+from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ArrayFunction, array_function
 from ode_reference.time.rounds import campaigns

@@ -1,10 +1,10 @@
 """The one part of the exact engine that is written anew for each model: its rates, across the lanes."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 from typing import NamedTuple
-
-import sympy
 
 from abm.exact.lanes import LANES
 from abm.exact.pool_detection import BIRTH, DEATH, EXIT, UNRELATED, Pool, find_pool
@@ -14,6 +14,7 @@ from abm.hazards.coefficients import Coefficients
 from abm.hazards.cost import cost_parts
 from ode_reference.native.cache import generated_module
 from ode_reference.native.functions import HEADER, native_function
+from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.intervals import IntervalWriter, Range
 

@@ -1,10 +1,12 @@
 """Finding a compartment whose births and deaths nothing else needs to see."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
-import sympy
 
+from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 
 # What a transition is to the pool. A DEATH changes nothing else and reads nothing else; an EXIT does.

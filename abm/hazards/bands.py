@@ -4,23 +4,23 @@ Rainfall can double from one row to the next, so level bounds would need many in
 Between two rows the series is a straight line, and the mean value theorem gives a narrow band around it.
 """
 
+from __future__ import annotations
+
 from collections.abc import Set
 
 import numpy as np
-import sympy
 
 from abm.hazards.coefficients import Coefficients
 from ode_reference.arrays import Floats
+from ode_reference.symbolic.deferred import operations, sympy
 from ode_reference.symbolic.functions import ARRAY_HELPERS, array_function, define
 from ode_reference.symbolic.intervals import Range
-from ode_reference.symbolic.operations import Expm1, If
-from ode_reference.symbolic.series import TABLES, Lookup
+from ode_reference.symbolic.series import TABLES
 from ode_reference.time.features import clock_writer
 
 # A band's columns: its two bounds at the interval's middle, their slope, and the time of that middle.
 BAND = ("low", "high", "slope", "middle")
 LOW, HIGH, SLOPE, MIDDLE = range(len(BAND))
-_SMOOTH = (sympy.Add, sympy.Mul, sympy.Pow, sympy.exp, sympy.log, sympy.tanh, sympy.sin, sympy.cos, Expm1, If)
 _ROUNDING = 1e-9  # of a coefficient's size
 
 
@@ -29,7 +29,7 @@ class Bands:
 
     def __init__(self, coefficients: Coefficients, level: Set[sympy.Basic]) -> None:
         equations, varying = coefficients.equations, coefficients.varying
-        lookups = sorted(sympy.Tuple(*varying).atoms(Lookup), key=sympy.default_sort_key)
+        lookups = sorted(sympy.Tuple(*varying).atoms(operations.Lookup), key=sympy.default_sort_key)
         lines = {each: sympy.Dummy(real=True) for each in lookups if np.diff(TABLES[each.number][0]).all()}
         centres = {symbol: sympy.Dummy(real=True) for symbol in lines.values()}
         writer = clock_writer(equations)
@@ -82,8 +82,10 @@ class Bands:
 
 def _is_smooth(coefficient: sympy.Expr, series: Set[sympy.Symbol]) -> bool:
     """Whether it reads any of these, and has a slope in each wherever it is finite."""
+    smooth = {sympy.Add, sympy.Mul, sympy.Pow, sympy.exp, sympy.log, sympy.tanh, sympy.sin, sympy.cos}
+    smooth |= {operations.Expm1, operations.If}
     reading = [
         each for each in sympy.preorder_traversal(coefficient) if not each.free_symbols.isdisjoint(series)
     ]
-    tested = any(each.func is If and each.args[0] in reading for each in reading)
-    return bool(reading) and not tested and all(each.is_Symbol or each.func in _SMOOTH for each in reading)
+    tested = any(each.func is operations.If and each.args[0] in reading for each in reading)
+    return bool(reading) and not tested and all(each.is_Symbol or each.func in smooth for each in reading)

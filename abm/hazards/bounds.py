@@ -1,15 +1,17 @@
 """Functions that bound a model's rates over a stretch of time."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence, Set
 from typing import Any
 
 import numpy as np
-import sympy
 
 from abm.hazards.bands import Bands
 from abm.hazards.coefficients import Coefficients
 from ode_reference.arrays import Floats
+from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ARRAY_HELPERS, FLOAT_HELPERS, array_function, define
 from ode_reference.symbolic.intervals import IntervalWriter, Range

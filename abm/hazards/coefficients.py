@@ -1,14 +1,14 @@
 """Rates rewritten over coefficients: their largest parts that do not read the state."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
-import sympy
-
+from ode_reference.symbolic.deferred import operations, sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.intervals import IntervalWriter, Range
-from ode_reference.symbolic.operations import If
 
-Guard = Callable[[sympy.Expr], sympy.Expr]
+Guard = Callable[["sympy.Expr"], "sympy.Expr"]
 
 
 class Coefficients:
@@ -41,12 +41,12 @@ class Coefficients:
                 *(self.extract(part, guard) for part in (free, *expression.func.make_args(rest)))
             )
         test = expression.args[0]
-        if expression.func is If and test.free_symbols.isdisjoint(self._states | self.held):
+        if expression.func is operations.If and test.free_symbols.isdisjoint(self._states | self.held):
             # While its branch is not taken a coefficient may be undefined, so it is held at 1 then.
-            return If(
+            return operations.If(
                 self.extract(test, guard),
-                self.extract(expression.args[1], lambda each: guard(If(test, each, 1))),
-                self.extract(expression.args[2], lambda each: guard(If(test, 1, each))),
+                self.extract(expression.args[1], lambda each: guard(operations.If(test, each, 1))),
+                self.extract(expression.args[2], lambda each: guard(operations.If(test, 1, each))),
             )
         arguments = (self.extract(argument, guard) for argument in expression.args)
         if expression.func in (sympy.Min, sympy.Max):

@@ -1,16 +1,18 @@
 """The integrands of a run's cost and spending, split by what each term reads."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import sympy
 
 from abm.scenario import Scenario
 from abm.state import State
 from ode_reference.arrays import Floats, Integers
+from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ARRAY_HELPERS, ArrayFunction, array_function
 from ode_reference.time.timeline import Timeline

@@ -3,11 +3,10 @@
 import functools
 from typing import NamedTuple
 
-import sympy
-
 from abm.hazards.bounds import RateBounds
 from abm.hazards.cost import cost_parts
 from ode_reference.native.functions import native_body, native_function
+from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 
 

@@ -1,10 +1,11 @@
 """A policy's rules for one model, compiled: what every solver and engine calls at a review."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Mapping
 
 import numpy as np
-import sympy
 
 from ode_reference.arrays import Floats
 from ode_reference.definition.model import Model
@@ -12,6 +13,7 @@ from ode_reference.definition.parts import Series
 from ode_reference.definition.policy import Policy, Reported
 from ode_reference.definition.schedule import ControlTable
 from ode_reference.errors import InputError, located, unknown
+from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import add_definitions
 from ode_reference.symbolic.functions import array_function
 from ode_reference.symbolic.parser import Parsed, names_in, parse

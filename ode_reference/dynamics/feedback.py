@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import sympy
 
 from ode_reference.arrays import Floats
 from ode_reference.definition.rules import Rules
 from ode_reference.definition.schedule import ControlTable
 from ode_reference.dynamics.integrator import TOLERANCE, Integrator
 from ode_reference.dynamics.spending import spending_over
+from ode_reference.symbolic.deferred import sympy
 from ode_reference.time.features import features_of
 from ode_reference.time.reviews import review_times
 from ode_reference.time.timeline import Timeline, make_timeline, timeline_of_rates

@@ -1,11 +1,12 @@
 """The model's right-hand side and its symbolic derivatives, as machine code."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterable
 
-import sympy
-
 from ode_reference.native.functions import native_body
+from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import FloatFunction, float_function
 from ode_reference.symbolic.source import render

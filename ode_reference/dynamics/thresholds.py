@@ -4,13 +4,12 @@ import functools
 import itertools
 
 import numpy as np
-import sympy
 
 from ode_reference.arrays import Floats
 from ode_reference.definition.model import Model
+from ode_reference.symbolic.deferred import operations, sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import array_function
-from ode_reference.symbolic.operations import Less, LessOrEqual
 from ode_reference.time.features import Switch, parts_of
 
 _MOST_TESTS = 6  # in a final cost; every combination of their outcomes is tried
@@ -64,7 +63,11 @@ def final_threshold(model: Model, time: float, state: Floats | None) -> str:
     }
     if not levels:
         return ""
-    tests = [each for each in final.atoms(Less, LessOrEqual) if each.args[0] - each.args[1] in levels]
+    tests = [
+        each
+        for each in final.atoms(operations.Less, operations.LessOrEqual)
+        if each.args[0] - each.args[1] in levels
+    ]
     if state is not None and len(levels) == len(tests) <= _MOST_TESTS:
         outcomes = itertools.product((sympy.S.Zero, sympy.S.One), repeat=len(tests))
         sides = [final.xreplace(dict(zip(tests, each, strict=True))) for each in outcomes]

@@ -4,16 +4,18 @@ Algorithms take addresses rather than functions, so each is compiled once for al
 model compiles only its own expressions.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import sympy
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from ode_reference.arrays import Floats
 from ode_reference.native.cache import generated_module, inlined
+from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.source import render
 
 HEADER = """\

@@ -1,15 +1,17 @@
 """A model's table in symbols. Everything else is derived from this."""
 
+from __future__ import annotations
+
 import functools
 import graphlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-import sympy
 
 from ode_reference.arrays import Integers
 from ode_reference.errors import InputError, located
+from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.functions import ArrayFunction, FloatFunction, array_function, float_function
 from ode_reference.symbolic.parser import Parsed, names_in, parse
 from ode_reference.symbolic.quotients import with_limits
@@ -87,10 +89,10 @@ def derive(
     controls: tuple[str, ...],
     parameters: tuple[str, ...],
     definitions: tuple[tuple[str, str], ...],
-    transitions: tuple["Transition", ...],
+    transitions: tuple[Transition, ...],
     cost: str | None,
     period: str | None,
-    series: tuple["Series", ...],
+    series: tuple[Series, ...],
     outputs: tuple[tuple[str, str], ...],
     final: str | None,
 ) -> Equations:

@@ -4,13 +4,14 @@
 has the same machine code as a ring of 40.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
-import sympy
 
-from ode_reference.symbolic.series import Lookup
+from ode_reference.symbolic.deferred import operations, sympy
 
 # A form is one of these two, or (function, form of each argument), or (None, what it keeps as written).
 _KNOWN, _BOUNDED = "known", "bounded"
@@ -66,7 +67,7 @@ class Forms:
         for position, argument in enumerate(arguments):
             # These two decide what code is written: a division, a root, or which table is read.
             exponent = expression.is_Pow and position == 1 and argument.is_Number
-            kept = exponent or (isinstance(expression, Lookup) and position == 0)
+            kept = exponent or (isinstance(expression, operations.Lookup) and position == 0)
             parts.append(((None, argument), []) if kept else self._take_apart(argument))
         if expression.is_Add or expression.is_Mul:  # sympy's order depends on the names
             parts.sort(key=lambda part: str(part[0]))

@@ -1,14 +1,16 @@
 """Callable forms of expressions that need no compiling: on numpy arrays, and on plain floats."""
 
+from __future__ import annotations
+
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import sympy
 
 from ode_reference.arrays import Floats
+from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.series import extreme, lookup
 from ode_reference.symbolic.source import render
 

@@ -1,16 +1,13 @@
 """Source code for interval arithmetic: bounds on an expression, given bounds on its symbols."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-import sympy
-
-from ode_reference.symbolic.operations import Abs, Expm1, Floor, If, Less, LessOrEqual, Mod
-from ode_reference.symbolic.series import Lookup
-from ode_reference.symbolic.source import CALLS, render
-
-_RISING = (sympy.exp, sympy.log, sympy.tanh, Expm1, Floor)
+from ode_reference.symbolic.deferred import operations, sympy
+from ode_reference.symbolic.source import calls, render
 
 
 class Range(NamedTuple):
@@ -47,21 +44,21 @@ class IntervalWriter:
             return self._hull(
                 f"power({a}, {b})" for a in self._turning_points(parts[0]) for b in _ends(parts[1])
             )
-        if expression.func in (Abs, sympy.Abs):
+        if expression.func in (operations.Abs, sympy.Abs):
             return self._hull(f"abs({a})" for a in self._turning_points(parts[0]))
         if expression.func in (sympy.sin, sympy.cos):
             return self._wave(expression.func is sympy.sin, parts[0])
-        if expression.func in _RISING:
-            return Range(*(self.assign(f"{CALLS[expression.func]}({end})") for end in parts[0]))
-        if expression.func in (Less, LessOrEqual):
+        if expression.func in (sympy.exp, sympy.log, sympy.tanh, operations.Expm1, operations.Floor):
+            return Range(*(self.assign(f"{calls()[expression.func]}({end})") for end in parts[0]))
+        if expression.func in (operations.Less, operations.LessOrEqual):
             pairs = zip(reversed(parts[0]), parts[1], strict=True)
-            return Range(*(self.assign(f"{CALLS[expression.func]}({a}, {b})") for a, b in pairs))
-        if isinstance(expression, Lookup):
-            calls = (f"extreme({expression.number}, {sign}, {', '.join(parts[1])})" for sign in (-1.0, 1.0))
-            return Range(*map(self.assign, calls))
-        if expression.func is If:
+            return Range(*(self.assign(f"{calls()[expression.func]}({a}, {b})") for a, b in pairs))
+        if isinstance(expression, operations.Lookup):
+            ends = (f"extreme({expression.number}, {sign}, {', '.join(parts[1])})" for sign in (-1.0, 1.0))
+            return Range(*map(self.assign, ends))
+        if expression.func is operations.If:
             return self._choice(*parts)
-        if expression.func is Mod:
+        if expression.func is operations.Mod:
             return self._remainder(*expression.args)
         pair = {sympy.Add: "{} + {}", sympy.Min: "minimum({}, {})", sympy.Max: "maximum({}, {})"}[
             expression.func
@@ -104,7 +101,10 @@ class IntervalWriter:
         )
 
     def _remainder(self, dividend: sympy.Expr, divisor: sympy.Expr) -> Range:
-        left, whole = self.bound(dividend - divisor * Floor(dividend / divisor)), self.bound(divisor)
+        left, whole = (
+            self.bound(dividend - divisor * operations.Floor(dividend / divisor)),
+            self.bound(divisor),
+        )
         least, most = f"minimum({whole.low}, 0.0)", f"maximum({whole.high}, 0.0)"
         return Range(*(self.assign(f"minimum(maximum({end}, {least}), {most})") for end in left))
 

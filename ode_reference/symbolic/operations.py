@@ -113,5 +113,15 @@ class If(Operation):
         return If(test, then.diff(symbol), otherwise.diff(symbol))
 
 
+class Lookup(Operation):
+    """The value of the series whose number is the first argument, at the time that is the second."""
+
+    written, in_latex = "series({1})", r"\operatorname{{series}}\left({1}\right)"
+
+    @property
+    def number(self) -> int:
+        return int(self.args[0])
+
+
 def _are_numbers(*values: sympy.Expr) -> bool:
     return all(value.is_Number and value.is_finite for value in values)

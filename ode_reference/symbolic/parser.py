@@ -1,5 +1,8 @@
 """A whitelist parser from expression text to sympy. The text never reaches `eval` or `sympify`."""
 
+from __future__ import annotations
+
+import functools
 import math
 import operator
 import re
@@ -7,11 +10,9 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-import sympy
-
 from ode_reference import limits
 from ode_reference.errors import InputError, unknown
-from ode_reference.symbolic.operations import Abs, Expm1, Floor, If, Less, LessOrEqual, Mod
+from ode_reference.symbolic.deferred import operations, sympy
 
 NAME = re.compile(r"[^\W\d]\w*")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
@@ -26,26 +27,30 @@ class _Function(NamedTuple):
     arguments: int | None = 1  # None for two or more
 
 
-_FUNCTIONS = {
-    "exp": _Function(lambda value: _exp(value), math.exp),
-    "expm1": _Function(Expm1, math.expm1),
-    "log": _Function(sympy.log, math.log),
-    "sqrt": _Function(sympy.sqrt, math.sqrt),
-    "sin": _Function(sympy.sin, math.sin),
-    "cos": _Function(sympy.cos, math.cos),
-    "tanh": _Function(sympy.tanh, math.tanh),
-    "abs": _Function(Abs, abs),
-    "floor": _Function(Floor, lambda value: float(math.floor(value))),
-    "mod": _Function(Mod, operator.mod, 2),
-    "min": _Function(lambda *values: sympy.Min(*values, evaluate=False), min, None),
-    "max": _Function(lambda *values: sympy.Max(*values, evaluate=False), max, None),
-    "if": _Function(If, lambda test, then, otherwise: then if test else otherwise, 3),
-}
+@functools.cache
+def _functions() -> dict[str, _Function]:
+    return {
+        "exp": _Function(_exp, math.exp),
+        "expm1": _Function(operations.Expm1, math.expm1),
+        "log": _Function(sympy.log, math.log),
+        "sqrt": _Function(sympy.sqrt, math.sqrt),
+        "sin": _Function(sympy.sin, math.sin),
+        "cos": _Function(sympy.cos, math.cos),
+        "tanh": _Function(sympy.tanh, math.tanh),
+        "abs": _Function(operations.Abs, abs),
+        "floor": _Function(operations.Floor, lambda value: float(math.floor(value))),
+        "mod": _Function(operations.Mod, operator.mod, 2),
+        "min": _Function(lambda *values: sympy.Min(*values, evaluate=False), min, None),
+        "max": _Function(lambda *values: sympy.Max(*values, evaluate=False), max, None),
+        "if": _Function(operations.If, lambda test, then, otherwise: then if test else otherwise, 3),
+    }
+
+
 _COMPARISONS: dict[str, Callable[[sympy.Expr, sympy.Expr], sympy.Expr]] = {
-    "<": Less,
-    "<=": LessOrEqual,
-    ">": lambda left, right: Less(right, left),
-    ">=": lambda left, right: LessOrEqual(right, left),
+    "<": lambda left, right: operations.Less(left, right),
+    "<=": lambda left, right: operations.LessOrEqual(left, right),
+    ">": lambda left, right: operations.Less(right, left),
+    ">=": lambda left, right: operations.LessOrEqual(right, left),
 }
 
 
@@ -224,11 +229,11 @@ class _Parser:
         return self.known[token].expression
 
     def call(self, name: str) -> sympy.Expr:
-        if name not in _FUNCTIONS:
+        if name not in _functions():
             if name in self.known:
                 raise InputError(f"{name!r} is not a function; write '{name} * (...)' to multiply")
-            raise unknown("function", name, _FUNCTIONS)
-        symbolic, numeric, count = _FUNCTIONS[name]
+            raise unknown("function", name, _functions())
+        symbolic, numeric, count = _functions()[name]
         arguments = self.arguments(several=count != 1)
         if count is None and len(arguments) < 2:
             raise InputError(f"{name}() needs at least two arguments")

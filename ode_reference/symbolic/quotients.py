@@ -4,9 +4,9 @@
 rate of recovery from superinfection, which tends to r as the force of infection h vanishes.
 """
 
-import sympy
+from __future__ import annotations
 
-from ode_reference.symbolic.operations import Expm1, If
+from ode_reference.symbolic.deferred import operations, sympy
 
 
 def sides(product: sympy.Expr) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
@@ -34,7 +34,7 @@ def _with_limit(product: sympy.Expr) -> sympy.Expr | None:
             roots = [each for each in bases if _makes_vanish(each, function)]
             if roots and (slope := _slope(function, roots)) is not None:
                 small = sympy.Mul(*roots)
-                ratio = If(small, (_without_cancelling(function) / small) ** power, slope**power)
+                ratio = operations.If(small, (_without_cancelling(function) / small) ** power, slope**power)
                 return product / (function / small) ** power * ratio
     return None
 
@@ -45,7 +45,7 @@ def _makes_vanish(factor: sympy.Expr, function: sympy.Expr) -> bool:
 
 def _slope(function: sympy.Expr, roots: list[sympy.Expr]) -> sympy.Expr | None:
     """The limit of the function over the product of its roots, if it is the same whichever one vanishes."""
-    if function.has(sympy.Min, sympy.Max, If):
+    if function.has(sympy.Min, sympy.Max, operations.If):
         return None
     stand_ins = [sympy.Dummy(real=True) for _ in roots]
     slope = function.xreplace(dict(zip(roots, stand_ins, strict=True))).diff(stand_ins[0])
@@ -57,7 +57,11 @@ def _without_cancelling(function: sympy.Expr) -> sympy.Expr:
     """exp(x) - 1 rounds to 0 long before x does."""
     constant, rest = function.as_coeff_Add()
     weight, curve = rest.as_coeff_Mul()
-    return weight * Expm1(*curve.args) if curve.func is sympy.exp and constant == -weight else function
+    return (
+        weight * operations.Expm1(*curve.args)
+        if curve.func is sympy.exp and constant == -weight
+        else function
+    )
 
 
 def may_hide_a_limit(expression: sympy.Expr) -> bool:

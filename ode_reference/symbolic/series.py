@@ -4,14 +4,15 @@ An expression names its table by a number made from the contents. So generated c
 cache is never used for another table.
 """
 
+from __future__ import annotations
+
 import hashlib
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import sympy
 
 from ode_reference.arrays import Floats
-from ode_reference.symbolic.operations import Mod, Operation
+from ode_reference.symbolic.deferred import operations, sympy
 
 if TYPE_CHECKING:
     from ode_reference.definition.parts import Series
@@ -20,20 +21,10 @@ if TYPE_CHECKING:
 TABLES: dict[int, Floats] = {}
 
 
-class Lookup(Operation):
-    """The value of the table whose number is the first argument, at the time that is the second."""
-
-    written, in_latex = "series({1})", r"\operatorname{{series}}\left({1}\right)"
-
-    @property
-    def number(self) -> int:
-        return int(self.args[0])
-
-
-def as_expression(series: "Series", time: sympy.Expr) -> sympy.Expr:
+def as_expression(series: Series, time: sympy.Expr) -> sympy.Expr:
     table, first = np.array([series.time, series.values]), series.time[0]
     if series.repeat is not None:
-        time = first + Mod(time - first, series.repeat)
+        time = first + operations.Mod(time - first, series.repeat)
         if series.time[-1] < first + series.repeat:
             table = np.column_stack([table, [first + series.repeat, series.values[0]]])
     if series.hold == "step":
@@ -44,7 +35,7 @@ def as_expression(series: "Series", time: sympy.Expr) -> sympy.Expr:
     table = np.ascontiguousarray(table[:, needed if needed.any() else [0]])
     number = int.from_bytes(hashlib.sha256(table.tobytes()).digest()[:6])
     TABLES.setdefault(number, table)
-    return Lookup(number, time)
+    return operations.Lookup(number, time)
 
 
 def lookup(number: int, time: Any) -> Any:

@@ -1,34 +1,37 @@
 """Python source for a sympy expression.
 
 Only numbers, the callers' slot names and the helpers below are ever written, never a user's text.
-Each target (plain floats, numpy, numba) supplies the helpers: those in `CALLS`, and sqrt, power, divide,
+Each target (plain floats, numpy, numba) supplies the helpers: those in `calls`, and sqrt, power, divide,
 minimum, maximum, step, lookup and extreme.
 """
+
+from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
 
-import sympy
+from ode_reference.symbolic.deferred import operations, sympy
 
-from ode_reference.symbolic.operations import Abs, Expm1, Floor, If, Less, LessOrEqual, Mod
-from ode_reference.symbolic.series import Lookup
-
-CALLS = {
-    sympy.exp: "exp",
-    sympy.log: "log",
-    sympy.sin: "sin",
-    sympy.cos: "cos",
-    sympy.tanh: "tanh",
-    sympy.Abs: "abs",
-    Abs: "abs",
-    Expm1: "expm1",
-    Floor: "floor",
-    Mod: "mod",
-    Less: "less",
-    LessOrEqual: "less_or_equal",
-    If: "where",
-}
 _LARGEST_UNROLLED_POWER = 4
+
+
+@functools.cache
+def calls() -> dict[type, str]:
+    return {
+        sympy.exp: "exp",
+        sympy.log: "log",
+        sympy.sin: "sin",
+        sympy.cos: "cos",
+        sympy.tanh: "tanh",
+        sympy.Abs: "abs",
+        operations.Abs: "abs",
+        operations.Expm1: "expm1",
+        operations.Floor: "floor",
+        operations.Mod: "mod",
+        operations.Less: "less",
+        operations.LessOrEqual: "less_or_equal",
+        operations.If: "where",
+    }
 
 
 def render(expression: sympy.Expr, slots: Mapping[sympy.Symbol, str]) -> str:
@@ -41,7 +44,7 @@ def render(expression: sympy.Expr, slots: Mapping[sympy.Symbol, str]) -> str:
         return _quotient(expression, slots)
     if expression.func is sympy.DiracDelta:  # the second derivative at a kink of min or max
         return "0.0"
-    if isinstance(expression, Lookup):
+    if isinstance(expression, operations.Lookup):
         return f"lookup({expression.number}, {render(expression.args[1], slots)})"
     parts = [render(argument, slots) for argument in expression.args]
     if expression.is_Add:
@@ -57,7 +60,7 @@ def render(expression: sympy.Expr, slots: Mapping[sympy.Symbol, str]) -> str:
         return parts[0]
     if expression.func is sympy.im:
         return "0.0"
-    return f"{CALLS[expression.func]}({', '.join(parts)})"
+    return f"{calls()[expression.func]}({', '.join(parts)})"
 
 
 def _chain(operator: str, parts: list[str]) -> str:

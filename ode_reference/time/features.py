@@ -4,23 +4,22 @@ Sums and products of gentle functions are gentle. So anything sudden, however sm
 comes from a switch (min, max, a comparison) or from a curve (exp, sin, a power) whose argument moves fast.
 """
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import sympy
 
 from ode_reference.arrays import Floats
 from ode_reference.definition.schedule import ControlTable
+from ode_reference.symbolic.deferred import operations, sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ARRAY_HELPERS, ArrayFunction, array_function, define
 from ode_reference.symbolic.intervals import IntervalWriter, Range
-from ode_reference.symbolic.operations import Abs, Expm1, Floor, If, Less, LessOrEqual, Mod
-from ode_reference.symbolic.series import TABLES, Lookup
+from ode_reference.symbolic.series import TABLES
 
-# How far each curve's argument may move while a polynomial of low degree still follows the curve.
-_STRIDES = {sympy.exp: 4, Expm1: 4, sympy.sin: 2, sympy.cos: 2, sympy.tanh: 1.5}
 _GENTLE_POWERS = (2, 3, 4)
 
 
@@ -48,31 +47,41 @@ class Curve(NamedTuple):
 
 def parts_of(expressions: tuple[sympy.Expr, ...]) -> Iterator[Switch | Curve]:
     """Each comes after those that it is made of."""
+    # How far each curve's argument may move while a polynomial of low degree still follows the curve.
+    strides = {sympy.exp: 4, operations.Expm1: 4, sympy.sin: 2, sympy.cos: 2, sympy.tanh: 1.5}
     for node in dict.fromkeys(sympy.postorder_traversal(sympy.Tuple(*expressions))):
         if node.func in (sympy.Min, sympy.Max):
             yield from (Switch(a - b, False) for i, a in enumerate(node.args) for b in node.args[:i])
-        elif node.func in (Abs, sympy.Abs):
+        elif node.func in (operations.Abs, sympy.Abs):
             yield Switch(node.args[0], False)
-        elif node.func in (Less, LessOrEqual):
+        elif node.func in (operations.Less, operations.LessOrEqual):
             yield Switch(node.args[0] - node.args[1], True)
-        elif node.func is If and node.args[0].func not in (Less, LessOrEqual):
+        elif node.func is operations.If and node.args[0].func not in (
+            operations.Less,
+            operations.LessOrEqual,
+        ):
             yield Switch(node.args[0], True)
-        elif node.func in (Floor, Mod):
-            yield Switch(node.args[0] / (node.args[1] if node.func is Mod else 1), True, staircase=True)
-        elif isinstance(node, Lookup):
+        elif node.func in (operations.Floor, operations.Mod):
+            yield Switch(
+                node.args[0] / (node.args[1] if node.func is operations.Mod else 1), True, staircase=True
+            )
+        elif isinstance(node, operations.Lookup):
             yield Switch(node.args[1], not np.diff(TABLES[node.number][0]).all(), table=node.number)
-        elif node.func in _STRIDES:
-            yield Curve(node, (node.args[0] / _STRIDES[node.func],))
+        elif node.func in strides:
+            yield Curve(node, (node.args[0] / strides[node.func],))
         elif node.func is sympy.log:
             yield Curve(node, (node / 2,))
         elif node.is_Pow and node.exp not in _GENTLE_POWERS:
-            order = sympy.log(Abs(node.base), evaluate=False)
+            order = sympy.log(operations.Abs(node.base), evaluate=False)
             yield Curve(node, (order / 2, order * node.exp / 4))
 
 
 def recurs(expression: sympy.Expr, time: sympy.Symbol) -> bool:
     """Whether it holds a wave or a staircase in time, which may go on for ever."""
-    return any(time in each.free_symbols for each in expression.atoms(sympy.sin, sympy.cos, Mod, Floor))
+    return any(
+        time in each.free_symbols
+        for each in expression.atoms(sympy.sin, sympy.cos, operations.Mod, operations.Floor)
+    )
 
 
 class Values(NamedTuple):
