@@ -7,11 +7,11 @@ import itertools
 from typing import NamedTuple
 
 from abm.exact.lanes import LANES
-from abm.exact.pool_detection import BIRTH, DEATH, EXIT, UNRELATED, Pool, find_pool
 from abm.hazards.bands import BAND
 from abm.hazards.bounds import RateBounds
 from abm.hazards.coefficients import Coefficients
 from abm.hazards.cost import cost_parts
+from abm.pool_detection import BIRTH, DEATH, EXIT, UNRELATED, Pool, find_pool
 from ode_reference.native.cache import generated_module
 from ode_reference.native.functions import HEADER, native_function
 from ode_reference.symbolic.deferred import sympy

@@ -8,8 +8,8 @@ from abm.compiled.variates import binomial
 from abm.exact.lanes import fire
 from abm.exact.layout import ExactModel, LaneArrays, evaluate
 from abm.exact.pool import catch_up, open_window, pick_member, window_length
-from abm.exact.pool_detection import BIRTH, DEATH, EXIT
 from abm.hazards.bands import LOW, MIDDLE, SLOPE
+from abm.pool_detection import BIRTH, DEATH, EXIT
 from ode_reference.arrays import Floats, Integers
 from ode_reference.native.cache import inlined, routine
 

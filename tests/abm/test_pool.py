@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import abm
-from abm.exact.pool_detection import find_pool
+from abm.pool_detection import find_pool
 from ode_reference import load
 from tests.abm.laws import LIMIT
 from tests.support import small_model
