@@ -9,10 +9,11 @@ import numpy as np
 from ode_reference.arrays import Floats
 from ode_reference.definition.model import Model
 from ode_reference.definition.schedule import ControlTable
+from ode_reference.dynamics.generated import rate_function
 from ode_reference.dynamics.lsoda import integrate
 from ode_reference.errors import InputError
 from ode_reference.native.cache import kernel
-from ode_reference.native.functions import call, controls_at, native_function
+from ode_reference.native.functions import call, controls_at
 from ode_reference.time.features import timing_parameters
 from ode_reference.time.rounds import apply_round
 from ode_reference.time.timeline import Timeline, make_timeline
@@ -44,7 +45,7 @@ class StackedOde:
         self.model, self.equations, self.controls = model, model.equations, controls
         self.table = np.ascontiguousarray(np.vstack([controls.time, controls.values.T]))
         self._timing = timing_parameters(self.equations)
-        self.address = native_function(self.equations.rates, self.equations.slots)
+        self._rates = rate_function(self.equations)
         table = np.hstack([self.equations.stoichiometry, counted])
         self._jumps, used = table, table != 0
         used[~used.any(axis=1), 0] = True  # a row for every transition, which makes room for its rate
@@ -57,6 +58,7 @@ class StackedOde:
         sets, width = len(parameters), self.width
         state = np.hstack([initial, np.zeros((sets, width - initial.shape[1]))]).ravel()
         tolerance = _NEGLIGIBLE * (initial.max() or 1.0)
+        arguments = np.array([self._rates.arguments(each) for each in parameters], dtype=float)
         try:
             paths = integrate(
                 _slopes,
@@ -66,7 +68,7 @@ class StackedOde:
                 at_round=self._at_round,
                 before_rounds=before_rounds,
                 most_steps=_MOST_STEPS,
-                args=(self.address, self.changes, np.ascontiguousarray(parameters), self.table),
+                args=(self._rates.address, self.changes, arguments, self.table),
                 rtol=_RELATIVE_ERROR,
                 atol=tolerance,
                 **({"ml": width - 1, "mu": width - 1} if sets > 1 else {}),

@@ -12,7 +12,7 @@ from ode_reference.definition.model import Model
 from ode_reference.definition.schedule import ControlTable
 from ode_reference.dynamics.adjoint import Jumps, Sweep, sweep_back
 from ode_reference.dynamics.caputo_kernel import caputo_kernel
-from ode_reference.dynamics.generated import final_slopes, slope_function
+from ode_reference.dynamics.generated import final_slopes
 from ode_reference.dynamics.integrator import Integrator
 from ode_reference.errors import InputError
 from ode_reference.time.timeline import make_timeline, with_jumps
@@ -114,7 +114,7 @@ class ControlProblem:
 
     def backward(self, trial: Trial) -> Iterate:
         self.sweeps += 1
-        parameters, slopes = trial.parameters, slope_function(self.equations)
+        parameters = trial.parameters
         final = final_slopes(self.equations)(self.until, trial.last.tolist(), [], parameters.tolist())
         jumps = Jumps(
             np.nan_to_num(final, posinf=0, neginf=0),
@@ -122,7 +122,9 @@ class ControlProblem:
             trial.round_slopes,
             self.integrator.stoichiometry,
         )
-        sweep = sweep_back(slopes, parameters, trial.table, self._kernel, trial.edges, trial.stages, jumps)
+        sweep = sweep_back(
+            self.equations, parameters, trial.table, self._kernel, trial.edges, trial.stages, jumps
+        )
         out = np.zeros((3, *trial.values.shape))
         if not gather(trial.knots, self.used, sweep.time, sweep.weight, sweep.slope, sweep.curvature, out):
             out[:] = 0

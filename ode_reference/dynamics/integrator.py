@@ -12,15 +12,17 @@ from ode_reference.definition.schedule import ControlTable
 from ode_reference.definition.undefined import check_limits
 from ode_reference.dynamics.caputo_kernel import caputo_kernel
 from ode_reference.dynamics.caputo_steps import History, empty_history
-from ode_reference.dynamics.generated import change_function
+from ode_reference.dynamics.generated import change_function, slope_count, slope_function, slope_pattern
 from ode_reference.dynamics.radau import START, empty_step
 from ode_reference.dynamics.step_control import DONE, ENORMOUS, STUCK, Inputs, Progress, take_steps
 from ode_reference.dynamics.thresholds import thresholds
 from ode_reference.errors import InputError, bad_rate
+from ode_reference.native.tabled import Compiled
+from ode_reference.symbolic.groups import is_large
 from ode_reference.time.timeline import Timeline, make_timeline
 
 TOLERANCE = 1e-6  # for an error estimate of order 3; the method's order is 5, so the true error is far less
-_MOST_STEPS = 5_000_000
+_MOST_STEPS, _MOST_WORK = 5_000_000, 2_000_000_000  # work is steps × the Jacobian's entries
 _WORK_BETWEEN_PAUSES = 100_000  # steps × compartments²; Ctrl-C is heard only in a pause
 _CHATTER = (
     ". A rate that jumps with the state can flicker for ever at its threshold; ramp it with min and max"
@@ -46,10 +48,22 @@ class Integrator:
             )
         equations, size = model.equations, len(model.compartments)
         self.model, self.parameters, self._initial = model, model.parameter_values, model.initial_state
-        self.function = change_function(equations)
-        self.order, self.stoichiometry = order, equations.stoichiometry.astype(float)
+        change, pattern = change_function(equations), slope_pattern(equations)
+        self.function, self._arguments = change.address, change.arguments(self.parameters)
+        self.order, self.stoichiometry = order, equations.stoichiometry
         self._small = negligible_amount(self._initial)
-        self._step = empty_step(size, len(model.controls), len(model.transitions), model.signed_flows)
+        # Differences take a call for each compartment; but they spare a small model compiling its slopes.
+        slopes = slope_function(equations) if is_large(equations) else Compiled(0)
+        self._step = empty_step(
+            (size, len(model.controls), len(model.transitions)),
+            model.signed_flows,
+            pattern,
+            (
+                slopes.address,
+                slopes.arguments(self.parameters),
+                np.zeros(slope_count(pattern, len(model.controls))),
+            ),
+        )
         self._batch = max(_WORK_BETWEEN_PAUSES // size**2, 20)
         self._history: History | None = None
 
@@ -74,7 +88,7 @@ class Integrator:
         meets `tolerance`, so the cost is smooth in the controls.
         """
         inputs = Inputs(
-            self.parameters,
+            self._arguments,
             *controls,
             stops,
             timeline.in_jump(stops),
@@ -95,7 +109,7 @@ class Integrator:
             (np.array(controls.time), np.array(controls.values, order="C")),
             timeline.in_jump(stops),
         )
-        return Inputs(self.parameters, *table, stops, in_jump, outputs, timeline.rounds, self.stoichiometry)
+        return Inputs(self._arguments, *table, stops, in_jump, outputs, timeline.rounds, self.stoichiometry)
 
     def begin(self, start: float, outputs: Floats, rounds: np.ndarray, longest: float) -> Progress:
         """Start an integration that is to end at the last of `outputs`."""
@@ -123,7 +137,8 @@ class Integrator:
     ) -> None:
         """Integrate up to the last of the stops, with its rounds. `kept` gains the steps' ends and stages."""
         step, size = self._step, len(self._initial)
-        for _ in range(_MOST_STEPS // self._batch):
+        most_steps = min(_MOST_STEPS, _MOST_WORK // len(step.real_matrix) + len(inputs.stops))
+        for _ in range(most_steps // self._batch):
             status, taken, row, column = take_steps(
                 self.function, inputs, step, progress, self._history, tolerance, self._small, longest, eager
             )
@@ -134,7 +149,7 @@ class Integrator:
             if status == DONE:
                 return
         raise InputError(
-            f"the ODE needs more than {_MOST_STEPS:,} steps: they reach only t = {step.time[START]:.6g} "
+            f"the ODE needs more than {most_steps:,} steps: they reach only t = {step.time[START]:.6g} "
             f"of {inputs.stops[-1]:g}{_CHATTER if thresholds(self.model.equations) else ''}"
         )
 

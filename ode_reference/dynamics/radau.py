@@ -18,8 +18,9 @@ from ode_reference.dynamics.tableau import (
     TO_COMPLEX,
     TO_REAL,
 )
+from ode_reference.native.bundles import bundle
 from ode_reference.native.cache import routine
-from ode_reference.native.elimination import factorise, substitute
+from ode_reference.native.elimination import Pattern, factorise, substitute
 from ode_reference.native.functions import call
 
 _NUDGE = 1e-7
@@ -28,6 +29,7 @@ _SETTLED = 1e-5  # Newton's remaining error, as a share of the tolerance
 START, SPARE = 3, 4  # the rows that follow the three stages'
 
 
+@bundle
 class Step(NamedTuple):
     """A step's working arrays. Rows are the three stages, the start of the step and a spare."""
 
@@ -37,7 +39,10 @@ class Step(NamedTuple):
     change: Floats  # [row, what `change_function` writes]
     increment: Floats  # [stage, compartment]: the state less that at the start
     inherited: Floats  # the part of `increment` that is due to earlier steps; 0 at order 1
-    jacobian: Floats
+    pattern: Pattern  # of the matrices, whose unknowns are the compartments and then any totals
+    slope_function: int  # 0 where the Jacobian is taken by differences
+    slope_arguments: Floats
+    jacobian: Floats  # [what `slope_function` writes]
     real_matrix: Floats
     real_side: Floats
     complex_matrix: np.ndarray
@@ -45,8 +50,11 @@ class Step(NamedTuple):
     least: float  # that an amount or a rate may be: 0, or minus infinity where flows are signed
 
 
-def empty_step(compartments: int, controls: int, transitions: int, signed: bool) -> Step:
-    square = (compartments, compartments)
+def empty_step(
+    shape: tuple[int, int, int], signed: bool, pattern: Pattern, slopes: tuple[int, Floats, Floats]
+) -> Step:
+    """`shape` counts the compartments, controls and transitions. `slopes` are the fields after `pattern`."""
+    (compartments, controls, transitions), entries, unknowns = shape, len(pattern.columns), len(pattern.order)
     return Step(
         np.zeros(5),
         np.zeros((5, compartments)),
@@ -54,11 +62,12 @@ def empty_step(compartments: int, controls: int, transitions: int, signed: bool)
         np.zeros((5, compartments + 1 + transitions)),
         np.zeros((3, compartments)),
         np.zeros((3, compartments)),
-        np.zeros(square),
-        np.zeros(square),
-        np.zeros(compartments),
-        np.zeros(square, dtype=complex),
-        np.zeros(compartments, dtype=complex),
+        pattern,
+        *slopes,
+        np.zeros(entries),
+        np.zeros(unknowns),
+        np.zeros(entries, dtype=complex),
+        np.zeros(unknowns, dtype=complex),
         -math.inf if signed else 0.0,
     )
 
@@ -75,14 +84,22 @@ def nudge(function: int, parameters: Floats, step: Step, row: int, compartment: 
 
 @routine
 def linearise(function: int, parameters: Floats, step: Step, row: int, floor: float) -> None:
-    """The Jacobian at `row`, by differences: it only steers Newton's method, and so costs no accuracy."""
-    size = len(step.jacobian)
-    for column in range(size):
-        amount = _NUDGE * step.state[row, column] or floor
-        nudge(function, parameters, step, row, column, amount)
-        for i in range(size):
-            slope = (step.change[SPARE, i] - step.change[row, i]) / amount
-            step.jacobian[i, column] = slope if abs(slope) < math.inf else 0.0
+    """The Jacobian at `row`. It only steers Newton's method, so differences cost no accuracy."""
+    pattern, jacobian = step.pattern, step.jacobian
+    if step.slope_function:
+        call(
+            step.slope_function,
+            (step.time[row], step.state[row], step.control[row], step.slope_arguments, jacobian),
+        )
+    else:
+        for column in range(step.state.shape[1]):
+            amount = _NUDGE * step.state[row, column] or floor
+            nudge(function, parameters, step, row, column, amount)
+            for entry in range(pattern.starts[column], pattern.starts[column + 1]):
+                i = pattern.columns[entry]
+                jacobian[pattern.mirror[entry]] = (step.change[SPARE, i] - step.change[row, i]) / amount
+    for place in range(len(pattern.columns)):
+        jacobian[place] = jacobian[place] if abs(jacobian[place]) < math.inf else 0.0
 
 
 @routine
@@ -96,16 +113,18 @@ def solve_stages(
     floor: float,
 ) -> bool:
     """Newton's method for the stages' states and changes. Whether it converged."""
-    size, z, change = len(step.jacobian), step.increment, step.change
+    size, z, change, pattern = step.state.shape[1], step.increment, step.change, step.pattern
+    for entry in range(len(pattern.columns)):
+        step.real_matrix[entry] = step.complex_matrix[entry] = -length * step.jacobian[entry]
     for i in range(size):
-        for j in range(size):
-            step.real_matrix[i, j] = step.complex_matrix[i, j] = -length * step.jacobian[i, j]
-        step.real_matrix[i, i] += shifts[0]
-        step.complex_matrix[i, i] += shifts[1]
+        step.real_matrix[pattern.diagonal[i]] += shifts[0]
+        step.complex_matrix[pattern.diagonal[i]] += shifts[1]
         for stage in range(3):
             z[stage, i], step.state[stage, i] = 0.0, step.state[START, i]
-    factorise(step.real_matrix)
-    factorise(step.complex_matrix)
+    for i in range(size, len(pattern.order)):  # a total follows its terms at once
+        step.real_matrix[pattern.diagonal[i]] = step.complex_matrix[pattern.diagonal[i]] = length
+    factorise(pattern, step.real_matrix, step.real_side)
+    factorise(pattern, step.complex_matrix, step.complex_side)
     previous, settled = math.inf, False
     for iteration in range(_MOST_ITERATIONS):
         for stage in range(3):
@@ -122,8 +141,8 @@ def solve_stages(
                 real += TO_REAL[stage] * (gain - shifts[0] * own)
                 pair += TO_COMPLEX[stage] * (gain - shifts[1] * own)
             step.real_side[i], step.complex_side[i] = real, pair
-        substitute(step.real_matrix, step.real_side)
-        substitute(step.complex_matrix, step.complex_side)
+        substitute(pattern, step.real_matrix, step.real_side, size)
+        substitute(pattern, step.complex_matrix, step.complex_side, size)
         moved = 0.0
         for i in range(size):
             total = 0.0
@@ -147,7 +166,7 @@ def solve_stages(
 @routine
 def estimate_defect(step: Step, length: float) -> None:
     """Leave in `real_side` how far the stages' polynomial misses the slope at the start."""
-    for i in range(len(step.jacobian)):
+    for i in range(step.state.shape[1]):
         defect = length * step.change[START, i]
         for stage in range(3):
             defect += ERROR[stage] * step.increment[stage, i]
@@ -157,9 +176,9 @@ def estimate_defect(step: Step, length: float) -> None:
 @routine
 def state_error(step: Step, tolerance: float, floor: float, damped: bool) -> float:
     """The defect's largest error over what is allowed. `damped` overlooks decays too fast to follow."""
-    size, error = len(step.jacobian), step.real_side
+    size, error = step.state.shape[1], step.real_side
     for _ in range(1 + damped):
-        substitute(step.real_matrix, error)
+        substitute(step.pattern, step.real_matrix, error, size)
     worst = 0.0
     for i in range(size):
         larger = max(abs(step.state[START, i]), abs(step.state[2, i]))
@@ -171,7 +190,7 @@ def state_error(step: Step, tolerance: float, floor: float, damped: bool) -> flo
 @routine
 def cost_error(step: Step, length: float, tolerance: float, so_far: float) -> float:
     """Likewise for the step's share of the cost."""
-    column = len(step.jacobian)
+    column = step.state.shape[1]
     error, extent = step.change[START, column], 1e-300
     for stage in range(3):
         error += QUADRATURE_ERROR[stage] * step.change[stage, column]

@@ -34,14 +34,14 @@ _ACROSS_A_JUMP = 1e-9  # of the largest amount: the error that the shortest step
 class Inputs(NamedTuple):
     """What stays the same throughout one integration."""
 
-    parameters: Floats
+    parameters: Floats  # the function's arguments
     control_time: Floats
     control_values: Floats
     stops: Floats  # the timeline's and the output times, from the start to the end
     in_jump: np.ndarray  # [gap between stops]: whether it is passed over
     outputs: Floats  # the output times
     rounds: np.ndarray  # of ROUND; each is at a stop
-    stoichiometry: Floats
+    stoichiometry: Integers
 
 
 class Progress(NamedTuple):
@@ -60,7 +60,7 @@ class Progress(NamedTuple):
 @routine
 def _fault(function: int, parameters: Floats, step: Step, row: int, peaks: Floats, tolerance: float) -> int:
     """The column of a cost or rate at `row` that is not finite, or of a rate that is negative; or 0."""
-    size = len(step.jacobian)
+    size = step.state.shape[1]
     for column in range(size, len(peaks)):
         value = step.change[row, column]
         if not abs(value) < math.inf:
@@ -113,7 +113,7 @@ def take_steps(
     `history` is None at order 1, and numba then leaves out the branches that use it.
     Returns the status, the steps taken, and the row and column of `step.change` at fault, if any.
     """
-    size, parameters, totals, stops = len(step.jacobian), inputs.parameters, progress.totals, inputs.stops
+    size, parameters, totals, stops = step.state.shape[1], inputs.parameters, progress.totals, inputs.stops
     time, wanted, span = step.time[START], progress.length[0], stops[-1] - stops[0]
     stop = 0
     start: Any = np.int64(START)  # a literal would compile its callee again
