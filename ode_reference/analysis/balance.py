@@ -4,12 +4,15 @@ The unknowns are logs of amounts, and each equation is log(inflow / outflow) = 0
 negative, compartments of very different sizes weigh alike, and the disease-free state is no solution.
 """
 
+import functools
+import math
 from typing import Any
 
 import numpy as np
 from scipy.linalg import null_space
 
-from ode_reference.analysis.system import STEP, System
+from ode_reference.analysis.sparsity import thinned
+from ode_reference.analysis.system import STEP, System, in_parts
 from ode_reference.arrays import Floats, Integers
 
 _MOST_NEWTON_STEPS, _LONGEST_STEP = 60, 2.0
@@ -41,13 +44,22 @@ def occupied(system: System, steady: Floats, seeds: Integers) -> Integers:
 
 def conserved(system: System, steady: Floats, columns: Integers) -> Floats:
     """[total, column]: weighted sums that the ODE keeps, by its structure or because births match deaths."""
-    states = np.zeros((len(steady), 3 * len(columns) + 8))
+    return _conserved(system, _scale(system, steady), tuple(columns.tolist()))
+
+
+@functools.lru_cache(maxsize=1)
+def _conserved(system: System, scale: float, columns: tuple[int, ...]) -> Floats:
+    states = np.zeros((system.jumps.shape[1], 3 * len(columns) + 8))
     rng = np.random.default_rng(0)
-    states[columns] = _scale(system, steady) * np.exp(rng.uniform(-6, 0, states[columns].shape))
-    rates = system.mean_rates(states)
-    drift, turnover = system.jumps[:, columns].T @ rates, np.abs(system.jumps[:, columns].T) @ np.abs(rates)
+    states[columns, :] = scale * np.exp(rng.uniform(-6, 0, (len(columns), states.shape[1])))
+    jumps = thinned(system.equations, system.jumps[:, columns].T)
+    drift, turnover = np.empty((2, len(columns), states.shape[1]))
+    for part in in_parts(states.shape[1], len(system.jumps)):
+        rates = system.mean_rates(states[:, part])
+        drift[:, part], turnover[:, part] = jumps @ rates, abs(jumps) @ np.abs(rates)
     usable = np.isfinite(turnover).all(axis=0) & turnover.any(axis=0)
-    return null_space((drift[:, usable] / turnover[:, usable].max(axis=0)).T, rcond=1e-13).T
+    drifts = (drift[:, usable] / turnover[:, usable].max(axis=0)).T
+    return null_space(np.linalg.qr(drifts, mode="r") if system.is_large else drifts, rcond=1e-13).T
 
 
 def _scale(system: System, steady: Floats) -> float:
@@ -61,7 +73,8 @@ class Balance:
         self.system, self.steady, self.columns, self.parameter = system, steady, columns, parameter
         self.scale = _scale(system, steady)
         self.is_infected = np.isin(columns, system.infected)
-        self._totals = conserved(system, steady, columns)
+        totals = conserved(system, steady, columns)
+        self._weights = totals / np.maximum(np.abs(totals) @ steady[columns], 1e-9 * self.scale)[:, None]
         jumps = system.jumps[:, columns].T
         self._gains, self._losses = np.maximum(jumps, 0), np.maximum(-jumps, 0)
 
@@ -71,19 +84,12 @@ class Balance:
         return state
 
     def residual(self, point: Any) -> Any:
-        state, parameters = self.state(point), None
-        if self.parameter is not None:
-            parameters = np.multiply.outer(self.system.parameters, np.ones_like(point[-1]))
-            parameters[self.parameter] = np.exp(point[-1])
-        rates = self.system.mean_rates(state, parameters)
+        rates = self._rates(point)
         with np.errstate(all="ignore"):
             inflow, outflow = np.tensordot(self._gains, rates, 1), np.tensordot(self._losses, rates, 1)
             balance = np.log(np.where((inflow == 0) & (outflow == 0), 1, inflow / outflow))
             balance[(rates.real < 0).any(axis=0) & np.ones(balance.shape, dtype=bool)] = np.nan
-        reference = self.steady[self.columns]
-        weights = self._totals / np.maximum(np.abs(self._totals) @ reference, 1e-9 * self.scale)[:, None]
-        excess = np.tensordot(weights, (state[self.columns].T - reference).T, 1)
-        return np.concatenate([balance, excess])
+        return np.concatenate([balance, self._excess(np.exp(point[:-1]))])
 
     def linearised(self, points: Floats) -> tuple[Floats, Floats]:
         """Residuals [point, equation] and Jacobians [point, equation, unknown] at points [point, unknown]."""
@@ -93,7 +99,7 @@ class Balance:
     def solve(self, points: Floats, normal: Floats, steps: int = _MOST_NEWTON_STEPS) -> Floats:
         """Newton's method from each point, moving at right angles to `normal`. NaN where it fails."""
         points, solved = points.copy(), np.full(points.shape, np.nan)
-        plane, active = null_space(normal[None]), np.arange(len(points))
+        active = np.arange(len(points))
         for _ in range(steps):
             residuals, jacobians = self.linearised(points[active])
             done = np.abs(residuals).max(axis=1) < _SOLVED
@@ -101,7 +107,27 @@ class Balance:
             going = ~done & np.isfinite(residuals).all(axis=1) & np.isfinite(jacobians).all(axis=(1, 2))
             if not len(active := active[going]):
                 break
-            # Conserved totals make some equations repeat others, hence least squares.
-            moves = (np.linalg.pinv(jacobians[going] @ plane) @ residuals[going, :, None])[..., 0] @ plane.T
+            moves = self._moves(jacobians[going], residuals[going], normal)
             points[active] -= moves / np.maximum(np.abs(moves).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
         return solved
+
+    def tangent(self, point: Floats, previous: Floats) -> Floats:
+        """The direction, near the `previous` one, in which the equations go on holding."""
+        tangent = np.linalg.svd(self.linearised(point[None])[1][0])[2][-1]
+        return tangent * math.copysign(1, tangent @ previous)
+
+    def _moves(self, jacobians: Floats, residuals: Floats, normal: Floats) -> Floats:
+        """Conserved totals make some equations repeat others, hence least squares."""
+        plane = null_space(normal[None])
+        return (np.linalg.pinv(jacobians @ plane) @ residuals[:, :, None])[..., 0] @ plane.T
+
+    def _rates(self, point: Any) -> Any:
+        parameters = None
+        if self.parameter is not None:
+            parameters = np.multiply.outer(self.system.parameters, np.ones_like(point[-1]))
+            parameters[self.parameter] = np.exp(point[-1])
+        return self.system.mean_rates(self.state(point), parameters)
+
+    def _excess(self, amounts: Any) -> Any:
+        """Of each conserved total, as a share of it."""
+        return np.tensordot(self._weights, (amounts.T - self.steady[self.columns]).T, 1)

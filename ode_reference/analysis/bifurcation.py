@@ -8,8 +8,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ode_reference.analysis.balance import Balance, occupied
-from ode_reference.analysis.equilibria import growth_rate
+from ode_reference.analysis.equilibria import free_changes, growth_rate
 from ode_reference.analysis.generations import Generations
+from ode_reference.analysis.large_balance import balance_of
 from ode_reference.analysis.reproduction_number import parameter_for
 from ode_reference.analysis.system import System
 from ode_reference.arrays import Floats
@@ -17,7 +18,8 @@ from ode_reference.errors import InputError
 
 _FIRST_PREVALENCE = 1e-6
 _MOST_POINTS, _CORRECTIONS = 500, 8
-_SHORTEST_STEP, _LONGEST_STEP = 1e-5, 1.0
+_SHORTEST_STEP = 1e-5
+_VISIBLE = np.array([1.0, 0.02])  # changes in the logs of the number infected and of the parameter
 _DEPARTED = 1e-8  # the least distance from R0 = 1 that is surely not rounding
 _LEAST_R0 = 0.01
 
@@ -68,15 +70,20 @@ def endemic_branch(generations: Generations, parameter: str) -> Branch | None:
     balance, first, tangent = origin
     greatest = max(2.0, 1.25 * generations.r0_without_seasons)
     rows: list[tuple[float, float, Floats, bool]] = []
-    folds = []
-    for point, is_fold in _walk(balance, first, tangent):
+    folds, walk, free = [], _walk(balance, first, tangent), None
+    if balance.system.is_large:  # what is conserved is found once, as it is for the walk itself
+        walk, free = _apart(balance, walk), free_changes(balance.system, balance.steady)
+    for point, is_fold in walk:
         value, state = math.exp(point[-1]), balance.state(point)
         try:
             here = at(value)
         except InputError:
             break
         folds += [len(rows)] * is_fold
-        rows.append((value, here.r0_without_seasons, state, growth_rate(here.system, here.steady, state) < 0))
+        growth = growth_rate(
+            here.system, state, free_changes(here.system, here.steady) if free is None else free
+        )
+        rows.append((value, here.r0_without_seasons, state, growth < 0))
         if not _LEAST_R0 < here.r0_without_seasons < greatest:
             break
     values, r0, states, stable = map(np.array, zip(*rows, strict=True))
@@ -93,7 +100,7 @@ def _origin(critical: Generations, parameter: str) -> tuple[Balance, Floats, Flo
     if not np.isin(system.infected, columns).any():
         return None
     index = [each.name for each in system.model.parameters].index(parameter)
-    balance = Balance(system, steady, columns, index)
+    balance = balance_of(system, steady, columns, index)
     rare = _FIRST_PREVALENCE * steady[steady > 0].min(initial=balance.scale)
     state = np.where(steady > 0, steady, rare)
     state[system.infected] = rare * np.maximum(mode, 1e-12)
@@ -105,12 +112,14 @@ def _origin(critical: Generations, parameter: str) -> tuple[Balance, Floats, Flo
 
 def _walk(balance: Balance, point: Floats, tangent: Floats) -> Iterator[tuple[Floats, bool]]:
     """Each point of the branch, and whether it is a fold."""
-    tangent, length = _tangent(balance, point, tangent), _LONGEST_STEP
+    # A step is shared among the compartments, and a branch through many has many small bends.
+    longest, straight = (math.sqrt(len(point)) / 2, 0.97) if balance.system.is_large else (1.0, 0.995)
+    tangent, length = balance.tangent(point, tangent), longest
     yield point, False
     for _ in range(_MOST_POINTS):
         following = _advance(balance, point, tangent, length)
-        turned = _tangent(balance, following, tangent) if np.isfinite(following).all() else -tangent
-        if turned @ tangent < 0.995:
+        turned = balance.tangent(following, tangent) if np.isfinite(following).all() else -tangent
+        if turned @ tangent < straight:
             if (length := length / 2) < _SHORTEST_STEP:
                 return
             continue
@@ -122,16 +131,23 @@ def _walk(balance: Balance, point: Floats, tangent: Floats) -> Iterator[tuple[Fl
             return
         # Short steps where the parameter moves, so that the diagram is smooth; longer far from R0 = 1.
         reach = 0.02 * (1 + 4 * abs(point[-1] - math.log(balance.system.parameters[balance.parameter])))
-        length = min(1.5 * length, _LONGEST_STEP, reach / max(abs(tangent[-1]), 1e-9))
+        length = min(1.5 * length, longest, reach / max(abs(tangent[-1]), 1e-9))
+
+
+def _apart(balance: Balance, walk: Iterator[tuple[Floats, bool]]) -> Iterator[tuple[Floats, bool]]:
+    """The folds, the ends, and the points that a diagram would show apart. Each needs eigenvalues."""
+    shown, passed = np.full(2, np.inf), None
+    for point, is_fold in walk:
+        place, passed = np.array([np.logaddexp.reduce(point[:-1][balance.is_infected]), point[-1]]), point
+        if is_fold or (np.abs(place - shown) > _VISIBLE).any():
+            shown, passed = place, None
+            yield point, is_fold
+    if passed is not None:
+        yield passed, False
 
 
 def _advance(balance: Balance, point: Floats, tangent: Floats, length: float) -> Floats:
     return balance.solve((point + length * tangent)[None], tangent, _CORRECTIONS)[0]
-
-
-def _tangent(balance: Balance, point: Floats, previous: Floats) -> Floats:
-    tangent = np.linalg.svd(balance.linearised(point[None])[1][0])[2][-1]
-    return tangent * math.copysign(1, tangent @ previous)
 
 
 def _fold(balance: Balance, point: Floats, tangent: Floats, length: float) -> Floats:
@@ -139,7 +155,7 @@ def _fold(balance: Balance, point: Floats, tangent: Floats, length: float) -> Fl
 
     def speed(distance: float) -> float:
         there = _advance(balance, point, tangent, distance)
-        return _tangent(balance, there, tangent)[-1] if np.isfinite(there).all() else 0.0
+        return balance.tangent(there, tangent)[-1] if np.isfinite(there).all() else 0.0
 
     fold = _advance(balance, point, tangent, brentq(speed, 0, length, xtol=1e-9))
     return fold if np.isfinite(fold).all() else point

@@ -8,6 +8,7 @@ import functools
 import numpy as np
 
 from ode_reference.analysis.environment import Environment
+from ode_reference.analysis.sparsity import thinned
 from ode_reference.analysis.system import STEP
 from ode_reference.arrays import Floats
 from ode_reference.definition.checks import check_jump_process
@@ -28,8 +29,9 @@ class Branching:
         system = environment.late.system
         check_jump_process(system.model, 0.0, system.model.initial_state, system.controls)
         self.types = len(system.infected)
-        self._parents = np.eye(self.types)[environment.parent]  # [event, type]
-        self.offspring = self._parents + system.jumps[np.ix_(environment.transition, system.infected)]
+        parents = np.eye(self.types)[environment.parent]  # [event, type]
+        self._parents = thinned(system.equations, parents)
+        self.offspring = parents + system.jumps[np.ix_(environment.transition, system.infected)]
         for event in np.flatnonzero((self.offspring < 0).any(axis=1)):
             raise InputError(
                 f"transition {system.model.transitions[environment.transition[event]].name!r} removes "

@@ -1,11 +1,14 @@
 """Where a population settles without the infection: a steady state, or a periodic orbit."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ode_reference import limits
 from ode_reference.analysis.propagators import NODES, period_map
 from ode_reference.analysis.routes import infection_routes
+from ode_reference.analysis.sparsity import thinned
 from ode_reference.analysis.system import System
 from ode_reference.arrays import Floats
 from ode_reference.definition.campaigns import Campaign
@@ -19,6 +22,7 @@ ORBIT_STEPS, _STEPS_A_PIECE = 256, 24
 _OFF_A_PARABOLA = 5e-8  # of an amount, times the step's share of the period
 _MOST_STEPS, _MOST_SHOTS = 400, 40
 _NEGLIGIBLE = 1e-14
+_ALWAYS_FOLLOWED = 24  # compartments, however many steps a period has
 
 
 def steady_state(system: System) -> Floats:
@@ -75,26 +79,28 @@ def _after_campaigns(system: System, state: Floats) -> Floats:
     return _settle(system, follow(system, state, timeline.stops[-1:], timeline)[:, 0])
 
 
-def _jumps_without_infection(system: System) -> Floats:
+def _jumps_without_infection(system: System) -> Any:
     """[uninfected compartment, transition]. Left in, an import would drain a closed population unnoticed."""
-    return np.ascontiguousarray(system.jumps[:, system.uninfected].T * ~system.infects)
+    jumps = np.ascontiguousarray(system.jumps[:, system.uninfected].T * ~system.infects)
+    return thinned(system.equations, jumps)
 
 
 def _settle(system: System, state: Floats) -> Floats:
     """Implicit Euler steps of growing length. Unlike Newton's method, they keep conserved totals."""
     free = system.uninfected
-    jumps = _jumps_without_infection(system)
-    scale, length = np.abs(state[free]).max(), 0.0
+    jumps, earlier = _jumps_without_infection(system), None
+    scale, length, sizes = np.abs(state[free]).max(), 0.0, abs(jumps)
     for _ in range(_MOST_STEPS):
         rates = system.mean_rates(state)
-        drift, turnover = jumps @ rates, np.abs(jumps) @ np.abs(rates)
+        drift, turnover = jumps @ rates, sizes @ np.abs(rates)
         unsettled = ~(np.abs(drift) <= 1e-13 * turnover)
         if not unsettled.any():
             return state
         jacobian = jumps @ system.mean_slopes(state, free)
         if not (np.isfinite(jacobian).all() and np.isfinite(drift).all()):
             break
-        growth = np.linalg.eigvals(jacobian).real
+        if earlier is None or (jacobian != earlier).any():
+            growth, earlier = np.linalg.eigvals(jacobian).real, jacobian
         fastest = np.abs(jacobian).max() or 1.0
         length = max(4 * length, 0.25 / fastest)
         if growth.max() > 1e-12 * fastest:  # a longer step would run backwards, to an unstable state
@@ -114,7 +120,7 @@ def _settle(system: System, state: Floats) -> Floats:
 def _is_affine(system: System, state: Floats, jacobian: Floats) -> bool:
     free, elsewhere = system.uninfected, state.copy()
     elsewhere[free] = (state[free] + 1) * np.linspace(1.7, 2.9, len(free))
-    other = system.jumps[:, free].T @ system.mean_slopes(elsewhere, free)
+    other = thinned(system.equations, system.jumps[:, free].T) @ system.mean_slopes(elsewhere, free)
     return bool((np.abs(other - jacobian) <= 1e-12 * np.abs(jacobian)).all())
 
 
@@ -131,6 +137,7 @@ def periodic_orbit(system: System, steady: Floats) -> Orbit:
     """By shooting."""
     edges, free, start = system.timeline.mesh(ORBIT_STEPS, _STEPS_A_PIECE), system.uninfected, steady.copy()
     for _ in range(_MOST_SHOTS):
+        _check_size(system, len(edges))
         times = np.append(edges[:-1, None] + np.diff(edges)[:, None] * [0, *NODES], edges[-1])
         rounds: list[tuple[float, Floats]] = []
         path, is_node = (
@@ -147,7 +154,7 @@ def periodic_orbit(system: System, steady: Floats) -> Orbit:
             system.check_rates(times, rates.T)
             check_no_imports(system, rates)
             return orbit
-        jacobians = system.jumps[:, free].T @ system.slopes(orbit.nodes, orbit.at_nodes, free)
+        jacobians = system.drift_slopes(orbit.nodes, orbit.at_nodes, free)
         monodromy, log_scale = period_map(jacobians, edges, rounds)
         closing = np.eye(len(free)) - monodromy * np.exp(min(log_scale, 50))
         # Moving only within the range of this matrix keeps every conserved total.
@@ -156,6 +163,18 @@ def periodic_orbit(system: System, steady: Floats) -> Orbit:
         step = basis @ np.linalg.solve(basis.T @ closing @ basis, basis.T @ gap)
         start[free] = np.maximum(start[free] + step, 0.1 * start[free])
     raise InputError("the model has no disease-free state: without infection, it finds no periodic orbit")
+
+
+def _check_size(system: System, steps: int) -> None:
+    """A period's map is a product of full matrices, two for each step."""
+    width = max(len(system.infected), len(system.uninfected))
+    if width > _ALWAYS_FOLLOWED and steps * width**2 > limits.PERIOD_MAP_VALUES:
+        most = max(math.isqrt(limits.PERIOD_MAP_VALUES // steps), _ALWAYS_FOLLOWED)
+        raise InputError(
+            f"the model is too large for the theory with seasons or rounds: it has {len(system.infected):,} "
+            f"infected and {len(system.uninfected):,} other compartments, and a period of {steps:,} steps "
+            f"allows {most} of each. Use fewer compartments, or rates that are constant or change more gently"
+        )
 
 
 def _too_coarse(orbit: Orbit) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -134,9 +134,9 @@ class Environment:
         return times[(times >= start) & (times <= until)]
 
     def _hazards(self, times: Floats) -> Floats:
-        return self._rates(times)[:, self.transition, self.parent]
+        return np.concatenate([rates[:, self.transition, self.parent] for _, rates in self._rates(times)])
 
-    def _rates(self, times: Floats) -> Floats:
+    def _rates(self, times: Floats) -> Iterator[tuple[slice, Floats]]:
         system, states, controls = self.late.system, self.states(times), self.controls.at(times)
         check_no_imports(system, system.rates(times, states, controls))
         return per_capita_rates(system, times, states, controls)
@@ -146,7 +146,8 @@ class Environment:
         if not self.is_constant:
             edges = np.union1d(self.to_calm.mesh(_FIRST_CELLS, 2), self.cycle.mesh(_FIRST_CELLS, 2))
             times = (edges[1:] + edges[:-1]) / 2
-            active |= (self._rates(times) > 0).any(axis=0)
+            for _, rates in self._rates(times):
+                active |= (rates > 0).any(axis=0)
         transition, parent = np.nonzero(active)
         return transition, parent
 

@@ -7,12 +7,16 @@ from scipy.linalg import null_space
 
 from ode_reference.analysis.balance import Balance, conserved, occupied
 from ode_reference.analysis.generations import Generations
+from ode_reference.analysis.large_balance import balance_of
+from ode_reference.analysis.sparsity import thinned
 from ode_reference.analysis.system import System
 from ode_reference.arrays import Floats
 
 _MOST_STARTS, _FEWEST_STARTS = 120, 4
 _WORK = 2e6  # rates evaluated in one Newton step over all starts
 _ISOLATED = 1e-7
+# Among more compartments than this, a start has the same amount in each that is empty without infection.
+_MOST_SCATTERED, _PREVALENCES = 40, np.array([[1], [1e-2], [1e-4]])
 
 
 class Equilibrium(NamedTuple):
@@ -35,23 +39,27 @@ def endemic_equilibria(generations: Generations, known: Floats | None = None) ->
     found: list[Floats] = []
     for support in sorted(supports):
         if np.isin(system.infected, support).any():
-            for state in _search(Balance(system, steady, np.array(support), None), known):
+            for state in _search(balance_of(system, steady, np.array(support), None), known):
                 if not any(np.allclose(state, other, rtol=1e-5, atol=0) for other in found):
                     found.append(state)
     found.sort(key=lambda state: state[system.infected].sum())
     live = np.union1d(system.infected, system.uninfected)
     equilibria = []
     for state in found:
-        growth = growth_rate(system, steady, state)
+        growth = growth_rate(system, state, free_changes(system, steady))
         amounts = {system.model.compartment_names[index]: float(state[index]) for index in live}
         equilibria.append(Equilibrium(amounts, growth < 0, growth))
     return equilibria
 
 
-def growth_rate(system: System, steady: Floats, state: Floats) -> float:
+def free_changes(system: System, steady: Floats) -> Floats:
+    """A basis of the changes that keep conserved totals."""
+    return null_space(conserved(system, steady, np.union1d(system.infected, system.uninfected)))
+
+
+def growth_rate(system: System, state: Floats, free: Floats) -> float:
     live = np.union1d(system.infected, system.uninfected)
-    free = null_space(conserved(system, steady, live))
-    jacobian = system.jumps[:, live].T @ system.mean_slopes(state, live)
+    jacobian = thinned(system.equations, system.jumps[:, live].T) @ system.mean_slopes(state, live)
     return float(np.linalg.eigvals(free.T @ jacobian @ free).real.max())
 
 
@@ -67,11 +75,22 @@ def _search(balance: Balance, known: Floats | None) -> list[Floats]:
     starts = (
         np.log(np.where(steady > 0, steady, balance.scale)) + prevalence + rng.uniform(-3, 0, (count, size))
     )
+    if size > _MOST_SCATTERED:
+        starts = np.log(
+            np.where(steady > 0, steady, _PREVALENCES * steady[steady > 0].min(initial=balance.scale))
+        )
     if known is not None:
         amounts = known[:, balance.columns]
         starts = np.vstack([np.log(amounts[(amounts > 0).all(axis=1)]), starts])
     points = balance.solve(np.column_stack([starts, np.zeros(len(starts))]), np.eye(size + 1)[-1])
     points = points[np.isfinite(points).all(axis=1)]
+    if system.is_large:
+        points = points[
+            [
+                not any(np.allclose(each, other, rtol=0, atol=1e-6) for other in points[:i])
+                for i, each in enumerate(points)
+            ]
+        ]
     # Where R0 is exactly 1, the equations hold ever better towards the disease-free state.
     least_slopes = np.linalg.svd(balance.linearised(points)[1][..., :-1], compute_uv=False)[:, -1]
     return list(balance.state(points[least_slopes > _ISOLATED].T).T)

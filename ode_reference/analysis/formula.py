@@ -10,12 +10,13 @@ from sympy.core.alphabets import greeks
 from sympy.utilities.iterables import strongly_connected_components
 
 from ode_reference.analysis.generations import Generations
+from ode_reference.analysis.system import System
 from ode_reference.symbolic.functions import float_function
 from ode_reference.symbolic.operations import Less, LessOrEqual
 
 # Sizes beyond which sympy would be slow, and its answer unreadable. Terms are nodes of an expression.
 _MOST_INFECTED, _LARGEST_BLOCK = 24, 3
-_TERMS_TO_EXPAND, _TERMS_TO_SHOW, _TERMS_OF_RATES = 60, 1_500, 4_000
+_TERMS_TO_EXPAND, _TERMS_TO_SHOW, _TERMS_OF_RATES = 60, 1_500, 2_000
 
 
 class Formula(NamedTuple):
@@ -29,12 +30,17 @@ class _TooLarge(Exception):
     pass
 
 
+def is_beyond_a_formula(system: System) -> bool:
+    rates = sympy.Tuple(*system.equations.rates)
+    return len(system.infected) > _MOST_INFECTED or _terms(rates, _TERMS_OF_RATES) > _TERMS_OF_RATES
+
+
 def r0_formula(generations: Generations) -> Formula | None:
     """For periodic rates it is R0 without seasons, and for limiting ones R0 at the limit."""
     system = generations.system
+    if is_beyond_a_formula(system):
+        return None
     try:
-        if len(system.infected) > _MOST_INFECTED:
-            raise _TooLarge
         rates = _settled_rates(generations)
         expression = _bounded(_radius(_matrix(generations, rates, _disease_free(generations, rates))))
     except _TooLarge:
@@ -95,7 +101,6 @@ def _value(generations: Generations, expression: sympy.Expr) -> float:
 def _settled_rates(generations: Generations) -> list[sympy.Expr]:
     """The rates without unused controls, waves, or changes that are over."""
     system, equations = generations.system, generations.system.equations
-    _bounded(sympy.Tuple(*equations.rates), _TERMS_OF_RATES)
     gone = {
         symbol: sympy.S.Zero
         for symbol, value in zip(equations.controls, system.controls, strict=True)

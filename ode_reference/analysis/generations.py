@@ -13,6 +13,7 @@ from ode_reference.analysis.linearisation import (
     warn_of_split_moves,
 )
 from ode_reference.analysis.propagators import log_growth, spectral_radius
+from ode_reference.analysis.sparsity import thinned
 from ode_reference.analysis.system import System
 from ode_reference.arrays import Floats
 from ode_reference.errors import InputError
@@ -27,9 +28,12 @@ class Generations:
         self.births = np.maximum(jumps, 0) * (jumps.sum(axis=1) > 0)[:, None]  # [transition, compartment]
         self.moves = jumps - self.births
         states = np.repeat(self.steady[:, None], len(system.phases), axis=1)
-        self.rates = np.tensordot(system.weights, per_capita_rates(system, system.phases, states), 1)
-        self.new, self.leaving = self.births.T @ self.rates, -self.moves.T @ self.rates
-        self.is_human = np.array([name in system.model.humans for name in system.model.infected])
+        parts = per_capita_rates(system, system.phases, states)
+        self.rates: Floats = sum(np.tensordot(system.weights[part], rates, 1) for part, rates in parts)
+        births, moves = (thinned(system.equations, each.T) for each in (self.births, self.moves))
+        self.new, self.leaving = births @ self.rates, -moves @ self.rates
+        humans = set(system.model.humans)
+        self.is_human = np.array([name in humans for name in system.model.infected])
         check_sources_are_infected(system, self.steady)
         self._check_infection_ends()
         warn_of_split_moves(system)
@@ -57,7 +61,7 @@ class Generations:
     def r0(self) -> float:
         return self._threshold(np.ones(len(self.new), dtype=bool))
 
-    @property
+    @functools.cached_property
     def r0_without_seasons(self) -> float:
         return spectral_radius(self.matrix)
 
@@ -74,10 +78,11 @@ class Generations:
             seasonless = spectral_radius(np.linalg.solve((np.eye(len(others)) - others).T, direct.T))
         if self.system.period is None:
             return seasonless
-        rates = per_capita_rates(self.system, self.orbit.nodes, self.orbit.at_nodes)
-        new = (self.births * counted).T @ rates
-        rest = (self.moves + self.births * ~counted).T @ rates
-        system = self.system
+        system, orbit = self.system, self.orbit
+        jumps = (self.births * counted).T, (self.moves + self.births * ~counted).T
+        new, rest = np.empty((2, len(orbit.nodes), *self.new.shape))
+        for part, rates in per_capita_rates(system, orbit.nodes, orbit.at_nodes):
+            new[part], rest[part] = (each @ rates for each in jumps)
         rounds = [
             (one["time"], system.round_matrix(one, one["share"], system.infected))
             for one in system.timeline.rounds

@@ -2,11 +2,13 @@
 
 import functools
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import sympy
 
-from ode_reference.analysis.system import STEP, System
+from ode_reference.analysis.sparsity import colouring
+from ode_reference.analysis.system import STEP, System, in_parts
 from ode_reference.arrays import Floats
 from ode_reference.errors import InputError
 from ode_reference.symbolic.equations import Equations
@@ -16,12 +18,25 @@ _SAME = 1e-9
 _UNDERFLOWING = 1e-150  # a slope, as in the tail of a pulse, whose product with a step loses digits
 
 
+def per_capita_rates(
+    system: System, times: Floats, states: Floats, controls: Floats | None = None
+) -> Iterator[tuple[slice, Floats]]:
+    """[time, transition, infected compartment]: the rate that one rare infected individual adds.
+
+    They come for a part of the times at once.
+    """
+    for part in in_parts(len(times), len(system.jumps) * len(system.infected)):
+        yield (
+            part,
+            _rates(system, times[part], states[:, part], None if controls is None else controls[:, part]),
+        )
+
+
 @np.errstate(all="ignore")
-def per_capita_rates(system: System, times: Floats, states: Floats, controls: Floats | None = None) -> Floats:
-    """[time, transition, infected compartment]: the rate that one rare infected individual adds."""
+def _rates(system: System, times: Floats, states: Floats, controls: Floats | None) -> Floats:
     count, matters = len(system.infected), np.asarray(system.jumps[:, system.infected].any(axis=1))
-    mixture = np.linspace(1, 2, count)
-    directions = np.column_stack([np.eye(count), mixture])
+    mixture, colours = np.linspace(1, 2, count), colouring(system.equations, system.infected)
+    directions = np.column_stack([colours.directions, mixture])
 
     def rates_after(steps: Floats) -> np.ndarray:
         """[time, transition, column], where each column of `steps` is added to the infected."""
@@ -47,10 +62,11 @@ def per_capita_rates(system: System, times: Floats, states: Floats, controls: Fl
         slopes = _limit(slopes, *(rates_after(step * directions).imag / step for step in steps))
     rates, together = slopes[..., :-1], slopes[..., -1]
     system.check_rates(times, rates)
-    scale = np.abs(together) + np.abs(rates) @ mixture
-    apart = np.abs(together - rates @ mixture) > 1e3 * _SAME * scale + _UNDERFLOWING
+    mixed = rates * colours.spread(mixture, len(matters))
+    scale = np.abs(together) + np.abs(mixed).sum(axis=-1)
+    apart = np.abs(together - mixed.sum(axis=-1)) > 1e3 * _SAME * scale + _UNDERFLOWING
     refuse(apart, "is not a sum of what each infected individual adds, even while they are rare")
-    return np.maximum(rates, 0)
+    return colours.expanded(np.maximum(rates, 0))
 
 
 def check_sources_are_infected(system: System, state: Floats) -> None:
@@ -107,14 +123,17 @@ def _split_moves(equations: Equations, populations: tuple[str | None, ...]) -> l
         if np.abs(jump).sum() == 1 and populations[jump.nonzero()[0][0]]
     ]
 
+    states = frozenset(equations.states)
+    read = {number: equations.rates[number].free_symbols & states for number, _, _ in lone}
+
     def alike(loss: int, origin: int, gain: int, target: int) -> bool:
         lost, gained = equations.rates[loss], equations.rates[gain]
         if lost == gained:
             return True
         # The gain may be a part of the loss, as with k * E from (k + mu) * E, or p * k * E from k * E.
         ratio = sympy.factor_terms(gained) / sympy.factor_terms(lost)
-        shared = (lost.free_symbols & gained.free_symbols) - set(equations.states)
-        related = ratio.free_symbols.isdisjoint(equations.states) and (bool(shared) or ratio.is_Number)
+        shared = (lost.free_symbols & gained.free_symbols) - states
+        related = ratio.free_symbols.isdisjoint(states) and (bool(shared) or ratio.is_Number)
         return related and populations[origin] == populations[target]
 
     return [
@@ -122,5 +141,5 @@ def _split_moves(equations: Equations, populations: tuple[str | None, ...]) -> l
         for gain, change, target in lone
         if change > 0
         for loss, other, origin in lone
-        if other < 0 and origin != target and alike(loss, origin, gain, target)
+        if other < 0 and origin != target and read[loss] == read[gain] and alike(loss, origin, gain, target)
     ]

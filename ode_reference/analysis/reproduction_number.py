@@ -1,18 +1,17 @@
-"""R0, the parameter value that gives a chosen R0, and how R0 responds to each parameter."""
+"""R0, and the parameter value that gives a chosen R0."""
 
 import functools
 import math
 from collections.abc import Callable, Mapping
 
 from ode_reference.analysis.generations import Generations
-from ode_reference.analysis.system import System, symbols_read
+from ode_reference.analysis.system import System
 from ode_reference.definition.model import Model
 from ode_reference.errors import InputError, non_negative
 from ode_reference.refusals import refuses_policy
 
 _TOLERANCE = 1e-11
 _LOG_STEPS = (0.1, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
-_RELATIVE_STEP = 1e-4
 
 
 @refuses_policy
@@ -103,23 +102,3 @@ def _last_valid(miss: Callable[[float], float], valid: float, invalid: float) ->
         middle = (valid + invalid) / 2
         valid, invalid = (valid, middle) if math.isnan(miss(middle)) else (middle, invalid)
     return valid
-
-
-def sensitivity(model: Model, control: Mapping[str, float] | None = None) -> dict[str, float]:
-    """d log R0 / d log p for each parameter that a rate reads, largest first. NaN where R0 is 0."""
-    base, read = r0(model, control=control), symbols_read(model.equations)
-
-    def log_r0(name: str, step: float) -> float:
-        try:
-            return math.log(r0(model.set(**{name: model.values[name] * math.exp(step)}), control=control))
-        except ValueError:  # past a bound, such as a share of 1
-            return math.nan
-
-    def index(name: str) -> float:
-        above, below = (log_r0(name, side * _RELATIVE_STEP) - math.log(base) for side in (1, -1))
-        sides = [slope / _RELATIVE_STEP for slope in (above, -below) if not math.isnan(slope)]
-        return round(sum(sides) / len(sides), 7) + 0.0 if sides else math.nan
-
-    names = [symbol.name for symbol in model.equations.parameters if symbol in read]
-    indices = {name: index(name) if base else math.nan for name in names}
-    return dict(sorted(indices.items(), key=lambda item: math.inf if math.isnan(item[1]) else -abs(item[1])))

@@ -13,7 +13,7 @@ from ode_reference.analysis.environment import Environment, earlier
 from ode_reference.analysis.equilibria import Equilibrium, endemic_equilibria
 from ode_reference.analysis.formula import Formula, r0_formula
 from ode_reference.analysis.generations import Generations
-from ode_reference.analysis.reproduction_number import sensitivity
+from ode_reference.analysis.sensitivity import by_differences, by_eigenvectors
 from ode_reference.analysis.system import System
 from ode_reference.arrays import Floats
 from ode_reference.definition.model import Model
@@ -102,7 +102,7 @@ class Analysis(Result):
     @functools.cached_property
     def sensitivity(self) -> dict[str, float]:
         """The percentage change in R0 for a 1% rise in each parameter, largest first."""
-        return sensitivity(self.model, self.control)
+        return self._indices_at_once or by_differences(self._generations)
 
     @functools.cached_property
     def endemic(self) -> list[Equilibrium]:
@@ -212,6 +212,10 @@ class Analysis(Result):
     def varies_in_time(self) -> bool:
         """Whether the chance of extinction depends on the time of introduction."""
         return not self._branching.environment.is_constant
+
+    @functools.cached_property
+    def _indices_at_once(self) -> dict[str, float] | None:
+        return by_eigenvectors(self._generations) if self._generations.system.is_large else None
 
     @functools.cached_property
     def _extinct_by(self) -> Floats:

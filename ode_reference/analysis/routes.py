@@ -61,16 +61,18 @@ def _moves(
     """Rows of (transition, origin, place of its target in `infected`), and whence each can be reached."""
     jumps = equations.stoichiometry.copy()
     jumps[:, totals] = 0
-    moves = [
-        (number, int(row.argmin()), infected.index(row.argmax()))
-        for number, row in enumerate(jumps)
-        if sorted(row[row != 0]) == [-1, 1] and row.argmax() in infected
-    ]
-    reached = np.zeros((len(infected), jumps.shape[1]))
-    for _ in infected:
-        for _, origin, target in moves:
-            if origin in infected:
-                reached[target] = np.maximum(reached[target], reached[infected.index(origin)])
-            else:
-                reached[target, origin] = 1
+    places, moves = {index: place for place, index in enumerate(infected)}, []
+    for number in np.flatnonzero(
+        (np.abs(jumps).sum(axis=1) == 2) & (jumps.max(axis=1) == -jumps.min(axis=1))
+    ):
+        if (target := int(jumps[number].argmax())) in places:
+            moves.append((number, int(jumps[number].argmin()), places[target]))
+    # Each infected compartment's uninfected origins, as the bits of a number.
+    origins, before = [0] * len(infected), None
+    while origins != before:
+        before = origins.copy()
+        for _, origin, target in [*moves, *reversed(moves)]:
+            origins[target] |= origins[places[origin]] if origin in places else 1 << origin
+    reached = np.array([[bits >> i & 1 for i in range(jumps.shape[1])] for bits in origins], dtype=float)
+    reached = reached.reshape(len(infected), jumps.shape[1])
     return np.array(moves, dtype=int).reshape(-1, 3), reached

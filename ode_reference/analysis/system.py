@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ode_reference.analysis.settling import Probe, Settling, after_campaigns
+from ode_reference.analysis.sparsity import Colouring, colouring, rate_groups, thinned
 from ode_reference.arrays import Floats, Integers
 from ode_reference.definition.campaigns import campaigns
 from ode_reference.definition.model import Model
@@ -20,12 +21,14 @@ from ode_reference.definition.undefined import check_limits
 from ode_reference.errors import InputError, bad_rate
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ARRAY_HELPERS, define
+from ode_reference.symbolic.groups import is_large
 from ode_reference.symbolic.source import render
 from ode_reference.time.rounds import apply_round
 from ode_reference.time.timeline import make_timeline
 
 STEP = 1e-40
 _ROUNDING = 1e-12
+_NUMBERS_AT_ONCE = 4_000_000
 
 # numpy orders complex numbers by real part and then imaginary, so at a kink of min or max the step
 # gives the slope towards larger values: the side on which counts lie.
@@ -65,11 +68,11 @@ class System:
         check_limits(model, emptied=True)
         self.held = control_table(model, None, control)
         self.controls = self.held.values[0]
-        self.jumps = self.equations.stoichiometry.astype(float)
+        self.jumps, self.is_large = _jumps(self.equations), is_large(self.equations)
         is_infected = np.array([each.infected for each in model.compartments])
         is_read, varies = _dependence(self.equations)
         self.campaigns = [each for each in campaigns(model) if each.acts]
-        is_read |= (self.jumps[[each.transition for each in self.campaigns]] < 0).any(axis=0)
+        is_read = is_read | (self.jumps[[each.transition for each in self.campaigns]] < 0).any(axis=0)
         self.infected: Integers = np.flatnonzero(is_infected)
         # A compartment that no rate reads only counts something, such as deaths, and need not settle.
         self.uninfected: Integers = np.flatnonzero(is_read & ~is_infected)
@@ -118,6 +121,8 @@ class System:
         """Rates [transition, ...], real or complex. Axes after each argument's first broadcast with time."""
         controls = self.controls if controls is None else controls
         parameters = self.parameters if parameters is None else parameters
+        if self.is_large:
+            return _rate_function(self.equations)(time, state, controls, parameters)
         shape = np.broadcast_shapes(np.shape(time), state.shape[1:], controls.shape[1:], parameters.shape[1:])
         values = np.empty((len(self.jumps), *shape), dtype=np.result_type(state, parameters))
         with np.errstate(all="ignore"):
@@ -128,18 +133,26 @@ class System:
     def mean_rates(self, state: Any, parameters: Any = None) -> Any:
         """The rates without seasons: averaged over a period, at a fixed state."""
         parameters = None if parameters is None else parameters[..., None]
-        return self.rates(self.phases, state[..., None], None, parameters) @ self.weights
+        if not self.is_large:
+            return self.rates(self.phases, state[..., None], None, parameters) @ self.weights
+        return sum(
+            self.rates(self.phases[part], state[..., None], None, parameters) @ self.weights[part]
+            for part in in_parts(len(self.phases), len(self.jumps) * state[0].size)
+        )
 
-    def slopes(
-        self, time: Floats, states: Floats, columns: Integers, controls: Floats | None = None
-    ) -> Floats:
-        """Derivatives of the rates [time, transition, column], at states [compartment, time]."""
-        stepped = _stepped(states, columns)
-        return np.moveaxis(self.rates(time, stepped, controls).imag / STEP, -1, 0)
+    def drift_slopes(self, time: Floats, states: Floats, columns: Integers) -> Floats:
+        """The Jacobian [time, column, column] of the drift among `columns`, at states [compartment, time]."""
+        colours, jumps = colouring(self.equations, columns), self.jumps[:, columns].T
+        slopes = np.moveaxis(self.rates(time, _stepped(states, columns, colours)).imag / STEP, -1, 0)
+        if not self.is_large:
+            return jumps @ slopes
+        jumps = thinned(self.equations, jumps)
+        return np.array([jumps @ colours.expanded(each) for each in slopes])
 
     def mean_slopes(self, state: Floats, columns: Integers) -> Floats:
         """Derivatives of the rates without seasons [transition, column]."""
-        return self.mean_rates(_stepped(state, columns)).imag / STEP
+        colours = colouring(self.equations, columns)
+        return colours.expanded(self.mean_rates(_stepped(state, columns, colours)).imag / STEP)
 
     def check_rates(self, time: Floats, rates: Floats) -> None:
         """Refuse rates [time, transition, ...] that are negative or not finite."""
@@ -148,15 +161,30 @@ class System:
             raise bad_rate(self.model.transitions[where[1]].name, rates[tuple(where)], time[where[0]])
 
 
-def _stepped(states: Floats, columns: Integers) -> Any:
-    """Copies of the states along a new second axis, each with an imaginary step in one compartment."""
-    stepped = np.repeat(states[:, None].astype(complex), len(columns), axis=1)
-    stepped[columns, np.arange(len(columns))] += 1j * STEP
+def in_parts(count: int, each: int) -> list[slice]:
+    """Slices that cover `count` things of `each` numbers, so that few enough are held at once."""
+    length = max(_NUMBERS_AT_ONCE // max(each, 1), 1)
+    return [slice(first, first + length) for first in range(0, count, length)]
+
+
+def _stepped(states: Floats, columns: Integers, colours: Colouring) -> Any:
+    """Copies of the states along a new second axis, each with an imaginary step in one colour's columns."""
+    stepped = np.repeat(states[:, None].astype(complex), colours.count, axis=1)
+    stepped[columns, colours.colours] += 1j * STEP
     return stepped
+
+
+@functools.lru_cache(maxsize=16)
+def _jumps(equations: Equations) -> Floats:
+    jumps = equations.stoichiometry.astype(float)
+    jumps.flags.writeable = False
+    return jumps
 
 
 @functools.lru_cache(maxsize=128)
 def _rate_function(equations: Equations) -> Callable[..., Any]:
+    if is_large(equations):
+        return rate_groups(equations).on_arrays(_COMPLEX_HELPERS)
     rates = ", ".join(render(rate, equations.slots) for rate in equations.rates)
     return define("t, x, u, p", [f"return [{rates}]"], _COMPLEX_HELPERS)
 
@@ -166,6 +194,7 @@ def symbols_read(equations: Equations) -> frozenset[Any]:
     return frozenset().union(*(rate.free_symbols for rate in equations.rates))
 
 
+@functools.lru_cache(maxsize=128)
 def _dependence(equations: Equations) -> tuple[Any, bool]:
     """Whether any rate reads each compartment, and whether any reads the time."""
     read = symbols_read(equations)
