@@ -6,17 +6,30 @@ An import may be on for an instant only, so this is read from the rates' express
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from ode_reference.arrays import Integers
 from ode_reference.definition.campaigns import campaigns
 from ode_reference.definition.model import Model
+from ode_reference.definition.parts import Amounts
 from ode_reference.definition.schedule import ControlTable
+from ode_reference.native.kept import kept
 from ode_reference.symbolic.deferred import sympy
+from ode_reference.symbolic.equations import Equations
+from ode_reference.symbolic.source import names_read
 from ode_reference.time.rounds import DUE
 
 FREE_AT_END = "free of infection at the end"
 
 Values = Mapping["sympy.Basic", "sympy.Basic"]
+_POSITIVE, _NOT_NEGATIVE = "positive", "nonnegative"  # in SymPy's words
+
+
+class _Roles(NamedTuple):
+    infected: frozenset[str]
+    totals: tuple[tuple[str, Amounts], ...]
+    infections: tuple[int, ...]  # the transitions that add to the number infected
+    rounds: tuple[int, ...]  # those that may still act
 
 
 def importing_transitions(
@@ -26,45 +39,87 @@ def importing_transitions(
 
     The parameters, initial amounts and controls that are `drawn` may have any value.
     """
-    equations, infected = model.equations, set(model.infected)
-    values: dict[sympy.Basic, sympy.Basic] = {
-        symbol: sympy.Dummy(nonnegative=True) for symbol in (equations.time, *equations.states)
+    equations, names = model.equations, model.transition_names
+    infections = {each.name for each in model.infections}
+    numbers = tuple(number for number, name in enumerate(names) if name in infections)
+    roles = _Roles(frozenset(model.infected), model.totals, numbers, _rounds_ahead(model, start, drawn))
+    values = dict(zip(model.parameter_names, model.parameter_values.tolist(), strict=True))
+    # The answers are kept, so each question holds no more of the values than can decide it.
+    signs = {name: _POSITIVE if value > 0 else value for name, value in values.items()}
+    unsure = {name: _NOT_NEGATIVE for name in values if name in drawn}
+    levels = {
+        name: float(column[0])
+        for name, column in zip(model.control_names, controls.values.T, strict=True)
+        if column.min() == column.max() and name not in drawn
     }
-    values |= zip(equations.parameters, map(_number, model.parameter_values), strict=True)
-    unsure = {symbol for symbol in equations.parameters if symbol.name in drawn}
-    values |= {symbol: sympy.Dummy(nonnegative=True) for symbol in unsure}
-    for symbol, column in zip(equations.controls, controls.values.T, strict=True):
-        if column.min() == column.max() and symbol.name not in drawn:
-            values[symbol] = _number(column[0])
-    states = dict(zip(model.compartment_names, equations.states, strict=True))
-    rates = dict(zip(model.transition_names, equations.rates, strict=True))
-    for campaign in campaigns(model):
-        transition = model.transitions[campaign.transition]
-        ahead = campaign.every or max(campaign.at) * DUE >= start
-        amount, _, *at = equations.rounds[campaign.transition]
-        if (campaign.amount or amount.has(*unsure)) and (ahead or any(time.has(*unsure) for time in at)):
-            # Like a rate, this vanishes if the round can move nobody.
-            rates[transition.name] = states[transition.origin] if transition.origin else sympy.S.One
-
-    def importing(empty: set[str]) -> list[str]:
-        empty = empty | {name for name, parts in model.totals if dict(parts).keys() <= empty}
-        clear = values | {states[name]: sympy.S.Zero for name in empty}
-        return [each.name for each in model.infections if not _vanishes(rates[each.name], clear)]
-
-    if not importing(infected):  # the usual case, which needs no look at the other transitions
+    unused = {name: 0.0 for name, level in levels.items() if not level}
+    if not _importing(equations, roles, tuple((signs | unsure | unused).items()), frozenset()):  # as is usual
         return []
-    empty = {name for name, count in zip(states, initial, strict=True) if count == 0 and name not in drawn}
+    if min(values.values(), default=0) >= 0:
+        delicate = _delicate(equations)
+        values = {name: value if name in delicate else float(value > 0) for name, value in values.items()}
+    counts = zip(model.compartment_names, initial, strict=True)
+    empty = frozenset(name for name, count in counts if count == 0 and name not in drawn)
+    found = _importing(equations, roles, tuple((values | unsure | levels).items()), empty)
+    return [names[number] for number in found]
+
+
+def _rounds_ahead(model: Model, start: float, drawn: Collection[str]) -> tuple[int, ...]:
+    found, reads = [], model.equations.round_reads
+    for campaign in campaigns(model):
+        amount, _, *at = (not each.isdisjoint(drawn) for each in reads[campaign.transition])
+        ahead = campaign.every or max(campaign.at) * DUE >= start
+        if (campaign.amount or amount) and (ahead or any(at)):
+            found.append(campaign.transition)
+    return tuple(found)
+
+
+@kept
+def _importing(
+    equations: Equations, roles: _Roles, known: tuple[tuple[str, float | str], ...], empty: frozenset[str]
+) -> tuple[int, ...]:
+    """`known` has the value or the sign of each parameter, and of some controls. Some start `empty`."""
+    symbols, jumps = {symbol.name: symbol for symbol in equations.slots}, equations.stoichiometry
+    values = {symbol: sympy.Dummy(nonnegative=True) for symbol in (equations.time, *equations.states)}
+    for name, value in known:
+        values[symbols[name]] = sympy.Dummy(**{value: True}) if isinstance(value, str) else _number(value)
+    rates = list(equations.rates)
+    for number in roles.rounds:  # like a rate, this vanishes if the round can move nobody
+        rates[number] = sympy.Mul(*(equations.states[i] for i in (jumps[number] < 0).nonzero()[0]))
+
+    def importing(empty: frozenset[str]) -> tuple[int, ...]:
+        empty = empty | {name for name, parts in roles.totals if dict(parts).keys() <= empty}
+        clear = values | {symbols[name]: sympy.S.Zero for name in empty}
+        return tuple(number for number in roles.infections if not _vanishes(rates[number], clear))
+
+    if not (found := importing(roles.infected)) or not empty:  # no need to look at the other transitions
+        return found
     while True:  # until only the compartments that nobody can ever enter are left
-        first = values | {states[name]: sympy.S.Zero for name in empty}
+        first = values | {symbols[name]: sympy.S.Zero for name in empty}
         entered = {
             name
-            for each in model.transitions
-            for name, change in each.changes.items()
-            if change > 0 and name in empty and not _vanishes(rates[each.name], first)
+            for number, column, change in equations.changes
+            if change > 0 and (name := equations.states[column].name) in empty
+            if not _vanishes(rates[number], first)
         }
         if not entered:
-            return importing(infected | empty)
+            return importing(roles.infected | empty)
         empty -= entered
+
+
+@kept
+def _delicate(equations: Equations) -> frozenset[str]:
+    """The names whose size, and not just whether it is 0, may decide if a rate vanishes; as p in 1 - p."""
+
+    def adds_up(term: sympy.Expr) -> bool:
+        if term.is_Add or term.is_Mul:
+            return all(map(adds_up, term.args))
+        if term.is_Pow:
+            return term.exp.is_Number and adds_up(term.base)
+        return term not in equations.controls if term.is_Symbol else bool(term.is_Number and term > 0)
+
+    factors = (factor for rate in equations.rates for factor in sympy.Mul.make_args(rate))
+    return names_read(*(factor for factor in factors if not adds_up(factor)))
 
 
 def _number(value: float) -> sympy.Number:

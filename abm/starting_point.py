@@ -133,8 +133,7 @@ def structure_of(model: Model) -> dict[str, Any]:
 
 def rounds_at(model: Model, time: float, drawn: Mapping[str, Floats]) -> tuple[str, ...]:
     """Those that any particle meets then, given the parameters that each has `drawn`."""
-    terms = [term for _, *times in model.equations.rounds.values() for term in times]
-    timing = {each.name for term in terms for each in term.free_symbols}
+    timing = {name for _, *times in model.equations.round_reads.values() for names in times for name in names}
     dates = [values for name, values in drawn.items() if name in timing]
     instant, due = np.array([time / DUE, time * DUE]), set[int]()
     for row in np.unique(dates, axis=1, return_index=True)[1] if dates else [0]:

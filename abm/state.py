@@ -196,24 +196,26 @@ class State:
         for rows in self.alike(among):
             yield self.scenario.with_values(self.parameters[rows[0]], self.controls[rows[0]]), rows
 
-    def departs_in(self, symbols: Set[Any] | None = None) -> np.ndarray:
-        """For each run, whether any of these parameters and controls (or of all) is not the scenario's."""
+    def departs(self) -> np.ndarray:
+        """For each run, whether any parameter or control is not the scenario's."""
+        return np.asarray(self._departures.any(axis=1))
+
+    def differs_in(self, names: Set[str]) -> np.ndarray:
+        """The same, for only the parameters and controls that have these names."""
         if not self._departures.any():
             return np.zeros(len(self), dtype=bool)
-        equations = self.scenario.model.equations
-        read = [symbols is None or each in symbols for each in (*equations.parameters, *equations.controls)]
+        model = self.scenario.model
+        read = [each in names for each in (*model.parameter_names, *model.control_names)]
         return self._departures @ np.array(read, dtype=bool)
 
     @property
     def retimed(self) -> np.ndarray:
         """For each run, whether its own values may move a jump, a bend or a pulse of the scenario's."""
-        equations, retimed = self.scenario.model.equations, np.zeros(len(self), dtype=bool)
+        model, retimed = self.scenario.model, np.zeros(len(self), dtype=bool)
         moving = np.isnan(self.controls) & (np.ptp(self.scenario.controls.values, axis=0) > 0)
-        for feature in features_of(equations):
-            read = np.array([each in feature.symbols for each in equations.controls], dtype=bool)
-            retimed |= self.departs_in(feature.symbols) & (
-                (moving @ read) | (equations.time in feature.symbols)
-            )
+        for feature in features_of(model.equations):
+            read = np.array([each in feature.reads for each in model.control_names], dtype=bool)
+            retimed |= self.differs_in(feature.reads) & ((moving @ read) | ("t" in feature.reads))
         return retimed
 
     @functools.cached_property

@@ -43,9 +43,8 @@ def timetables(
 
     `shared` serves the runs whose rounds are the scenario's. To bound the memory, others come in blocks.
     """
-    equations = state.scenario.model.equations
-    symbols = {each for terms in equations.rounds.values() for term in terms for each in term.free_symbols}
-    own, places = among & state.departs_in(symbols), first_ahead(shared, state.time, state.before_rounds)
+    read = state.scenario.model.equations.read_by_rounds
+    own, places = among & state.differs_in(read), first_ahead(shared, state.time, state.before_rounds)
     block, tables, length = among & ~own, [shared], len(shared)
     for rows in state.alike(own):
         if length > _MOST_ROWS:

@@ -60,7 +60,7 @@ class AgentsEngine(Engine):
             going |= (next_reviews(state) <= until) & ~state.stopped
             unruled = replace(state, controls=state.controls.copy())
             unruled.controls[:, rules.places] = np.nan  # a village follows these by itself
-        own = unruled.departs_in()
+        own = unruled.departs()
         for scenario, rows in [
             (self.scenario, np.flatnonzero(going & ~own)),
             *unruled.scenarios(going & own),

@@ -11,7 +11,7 @@ from abm.compiled.layout import Envelopes, Reviews, RunArrays, plain
 from abm.compiled.policy_code import no_reviews, reviews_of
 from abm.engine import Engine, Saved
 from abm.hazards.bounds import RateBounds
-from abm.hazards.cost import cost_parts, overlaps
+from abm.hazards.cost import has_mixed_cost, overlaps
 from abm.hazards.envelope import (
     QUADRATURE_MESH,
     Envelope,
@@ -26,8 +26,8 @@ from abm.scenario import Scenario
 from abm.state import State
 from abm.timetable import NO_MORE, timetable, timetables
 from ode_reference.arrays import Floats, Integers
+from ode_reference.definition.undefined import may_be_undefined
 from ode_reference.errors import InputError
-from ode_reference.symbolic.quotients import may_hide_a_limit
 from ode_reference.time.rounds import DUE
 
 
@@ -100,7 +100,7 @@ class CompiledEngine(Engine):
     def _move(
         self, state: State, runs: RunArrays, reviews: Reviews, moving: np.ndarray, cancel: Integers
     ) -> None:
-        own = moving & state.departs_in() & (runs.until > state.time)
+        own = moving & state.departs() & (runs.until > state.time)
         self._call_kernel(
             runs, reviews, one_for_all(self._shared, state, np.flatnonzero(moving & ~own)), cancel
         )
@@ -133,7 +133,7 @@ class CompiledEngine(Engine):
 
     def _own_envelopes(self, state: State, until: Floats, own: np.ndarray) -> Iterator[Envelopes]:
         # Only a scenario of its own can tell whether a run's values import infection, or make a rate 0/0.
-        checked = self.scenario.stop_when_extinct or self._may_be_undefined
+        checked = self.scenario.stop_when_extinct or may_be_undefined(self.scenario.model)
         borrowing, left = np.flatnonzero(own & ~state.retimed & (not checked)), own.copy()
         for block, run, interval in overlaps(
             self._lent_kernel_edges, state.time[borrowing], until[borrowing]
@@ -184,17 +184,13 @@ class CompiledEngine(Engine):
 
     @functools.cached_property
     def _lent_edges(self) -> Floats:
-        if cost_parts(self.scenario.model.equations).mixed == 0:
+        if not has_mixed_cost(self.scenario.model.equations):
             return self._envelope.edges
         return np.union1d(self._envelope.edges, self.scenario.timeline.mesh(*QUADRATURE_MESH))
 
     @functools.cached_property
     def _lent_kernel_edges(self) -> Floats:
         return self._kernel_edges(self._lent_edges, self.scenario)
-
-    @functools.cached_property
-    def _may_be_undefined(self) -> bool:
-        return any(map(may_hide_a_limit, self.scenario.model.equations.rates))
 
     def _make_own_envelope(self, parameters: bytes, held: bytes) -> Envelope:
         scenario = self.scenario.with_values(np.frombuffer(parameters), np.frombuffer(held))

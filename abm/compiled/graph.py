@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from abm.hazards.bounds import RateBounds
 from abm.hazards.cost import cost_parts, terms_of
 from ode_reference.arrays import Floats
 from ode_reference.native.forms import bounding_function
+from ode_reference.native.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.forms import Forms
 
@@ -45,7 +45,7 @@ class Graph(NamedTuple):
     terms: np.ndarray
 
 
-@functools.lru_cache(maxsize=8)
+@kept
 def graph_of(bounds: RateBounds, infected: tuple[int, ...], level: tuple[int, ...]) -> Graph:
     """The last two values are the number infected, and the scenario's level, which has these weights."""
     equations, coefficients = bounds.coefficients.equations, bounds.coefficients

@@ -19,7 +19,7 @@ from ode_reference.definition.rules import Rules
 from ode_reference.native.functions import native_body, native_function
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
-from ode_reference.symbolic.source import render
+from ode_reference.symbolic.source import names_read, render
 from ode_reference.time.features import features_of
 
 
@@ -30,9 +30,9 @@ def held_controls(scenario: Scenario) -> frozenset[sympy.Symbol]:
     """
     if scenario.rules is None:
         return frozenset()
-    equations, clocks = scenario.model.equations, scenario.clocks
+    equations, clocks = scenario.model.equations, names_read(*scenario.clocks)
     held = frozenset(equations.controls[place] for place in scenario.rules.places)
-    retimed = any(each.symbols & held and each.symbols & clocks for each in features_of(equations))
+    retimed = any(each.reads & names_read(*held) and each.reads & clocks for each in features_of(equations))
     return frozenset() if retimed else held
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable, Collection, Mapping
 
@@ -13,9 +12,11 @@ from abm.scenario import Scenario
 from ode_reference import limits
 from ode_reference.arrays import Floats
 from ode_reference.errors import InputError, located
+from ode_reference.native.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ArrayFunction, array_function
+from ode_reference.symbolic.source import names_read
 from ode_reference.time.rounds import campaigns
 
 _END = 1e-6  # the share of a bounded prior that lies beyond where its ends are tried
@@ -59,7 +60,7 @@ def _check(scenario: Scenario, values: Mapping[str, Floats], origin: Callable[[i
             if each.name in values:
                 parameters[:, position] = values[each.name][rows]
         _check_rates(scenario, parameters, values, lambda row, names, rows=rows: place(rows[row], names))
-        read = _names(*(term for terms in model.equations.rounds.values() for term in terms))
+        read = model.equations.read_by_rounds
         for row, own in zip(rows, parameters, strict=True) if read & values.keys() else ():
             try:
                 campaigns(model, own)
@@ -78,27 +79,27 @@ def _check_rates(
     with np.errstate(all="ignore"):
         found = function(times, (), scenario.controls.at(times), parameters.T[:, None])
     for row, position, time in np.argwhere(np.moveaxis(found, 2, 0) < -_ROUNDING).tolist():
-        number, factor = factors[position]
+        number, names = factors[position]
         when = f" at t = {times[time, 0]:.6g}" if time else ""
         raise InputError(
-            f"{place(row, _names(factor))}, which makes the rate of transition "
+            f"{place(row, names)}, which makes the rate of transition "
             f"{scenario.model.transition_names[number]!r} negative{when}"
         )
 
 
-@functools.lru_cache(maxsize=32)
+@kept
 def _deciding_factors(
     equations: Equations, drawn: frozenset[str]
-) -> tuple[list[tuple[int, sympy.Expr]], ArrayFunction]:
-    """By transition, the factors that read a drawn value and give a rate its sign in every state."""
+) -> tuple[list[tuple[int, frozenset[str]]], ArrayFunction]:
+    """The factors that read a drawn value and give a rate its sign in every state.
+
+    Each one's transition and the names that it reads, and a function for them all.
+    """
     positive = {symbol: sympy.Dummy(positive=True) for symbol in (*equations.states, *equations.parameters)}
-    factors = []
+    factors = {}
     for number, rate in enumerate(equations.rates):
         factor, rest = rate.as_independent(*equations.states, as_Add=False)
-        if _names(factor) & drawn and rest.xreplace(positive).is_nonnegative:
-            factors.append((number, factor))
-    return factors, array_function([factor for _, factor in factors], equations.slots)
-
-
-def _names(*expressions: sympy.Expr) -> set[str]:
-    return {symbol.name for each in expressions for symbol in each.free_symbols}
+        if names_read(factor) & drawn and rest.xreplace(positive).is_nonnegative:
+            factors[number] = factor
+    reads = [(number, names_read(factor)) for number, factor in factors.items()]
+    return reads, array_function(list(factors.values()), equations.slots)

@@ -76,7 +76,10 @@ def _rough_seconds(job: Job, runs: int) -> float:
     events = float(rate) * scenario.size * (end - start)
     if job.engine_name == "tau":
         events = min(events, _STEPS_OF_TAU)
-    lanes, breadth = min(job.engine.lanes, _FEWEST_LANES), max(1, len(equations.rates) / _USUAL_TRANSITIONS)
+    lanes, breadth = (
+        min(job.engine.lanes, _FEWEST_LANES),
+        max(1, equations.shape[0] / _USUAL_TRANSITIONS),
+    )
     price = breadth * _SECONDS_AN_EVENT.get(job.engine_name, _SECONDS_IN_PYTHON)
     return max(runs, lanes) * events * price + runs * _saving_seconds(scenario)
 

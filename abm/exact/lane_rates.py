@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 from typing import NamedTuple
 
@@ -13,7 +12,9 @@ from abm.hazards.coefficients import Coefficients
 from abm.hazards.cost import cost_parts
 from abm.pool_detection import BIRTH, DEATH, EXIT, UNRELATED, Pool, find_pool
 from ode_reference.native.cache import generated_module
+from ode_reference.native.derived import Derived
 from ode_reference.native.functions import HEADER, native_function
+from ode_reference.native.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.intervals import IntervalWriter, Range
@@ -47,7 +48,7 @@ class Groups(NamedTuple):
     pools: tuple[int, ...]  # those that may be the pool, best first
 
 
-class LaneRates:
+class LaneRates(Derived):
     """A doubtful transition varies in time or touches the pool. Its floor is a lower bound on its rate."""
 
     def __init__(self, equations: Equations, groups: Groups, held: frozenset[sympy.Symbol]) -> None:
@@ -79,14 +80,11 @@ class LaneRates:
         self.mixed_cost = (
             native_function([cost.mixed, cost.mixed_spending], equations.slots) if cost.mixed != 0 else 0
         )
-        self._addresses: dict[bool, int] = {}
 
+    @kept
     def address(self, signed: bool) -> int:
         """Of the function above. Where no coefficient is negative, most rates need no test of their sign."""
-        if signed not in self._addresses:
-            module = generated_module(_source(self.bounds, self._lines(signed)))
-            self._addresses[signed] = module.function.address
-        return self._addresses[signed]
+        return generated_module(_source(self.bounds, self._lines(signed))).function.address
 
     def _lines(self, signed: bool) -> list[str]:
         writer = self._coefficients.writer("y{}", "c{}", "low{}", "high{}")
@@ -117,7 +115,7 @@ class LaneRates:
         return writer.lines
 
 
-lane_rates = functools.lru_cache(maxsize=32)(LaneRates)
+lane_rates = kept(LaneRates)
 
 
 def _may_go_negative(equations: Equations) -> list[int]:

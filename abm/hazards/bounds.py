@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence, Set
 from typing import Any
 
@@ -11,6 +10,8 @@ import numpy as np
 from abm.hazards.bands import Bands
 from abm.hazards.coefficients import Coefficients
 from ode_reference.arrays import Floats
+from ode_reference.native.derived import Derived
+from ode_reference.native.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ARRAY_HELPERS, FLOAT_HELPERS, array_function, define
@@ -21,7 +22,7 @@ from ode_reference.time.features import clock_writer
 NEGLIGIBLE = 1e-280
 
 
-class RateBounds:
+class RateBounds(Derived):
     def __init__(self, coefficients: Coefficients, level: Set[sympy.Basic] | None = None) -> None:
         """`coefficients` may already hold those of other expressions; the rates' are added.
 
@@ -66,7 +67,7 @@ class RateBounds:
             return self.on_arrays(*map(np.array, (state, constants, low, high))).tolist()
 
 
-@functools.lru_cache(maxsize=32)
+@kept
 def rate_bounds(equations: Equations, held: frozenset[sympy.Symbol] = frozenset()) -> RateBounds:
     return RateBounds(Coefficients(equations, held))
 

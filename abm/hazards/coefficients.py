@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from ode_reference.native.derived import Derived
 from ode_reference.symbolic.deferred import operations, sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.intervals import IntervalWriter, Range
@@ -11,7 +12,7 @@ from ode_reference.symbolic.intervals import IntervalWriter, Range
 Guard = Callable[["sympy.Expr"], "sympy.Expr"]
 
 
-class Coefficients:
+class Coefficients(Derived):
     """Collects the coefficients of the expressions given to `extract`.
 
     A constant one reads only parameters, and is computed once. A varying one reads time or a

@@ -12,9 +12,11 @@ import numpy as np
 from abm.scenario import Scenario
 from abm.state import State
 from ode_reference.arrays import Floats, Integers
+from ode_reference.native.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ARRAY_HELPERS, ArrayFunction, array_function
+from ode_reference.symbolic.source import names_read
 from ode_reference.time.timeline import Timeline
 
 _MOST_PIECES, _PARTS = 4096, 8
@@ -41,6 +43,11 @@ def cost_parts(equations: Equations) -> CostParts:
     stateless, steady, mixed = _split(equations.cost, equations)
     stateless_spending, *rest = _split(equations.spending, equations)
     return CostParts(stateless, steady, mixed, stateless_spending, sympy.Add(*rest))
+
+
+@kept
+def has_mixed_cost(equations: Equations) -> bool:
+    return bool(cost_parts(equations).mixed != 0)
 
 
 def _split(expression: sympy.Expr, equations: Equations) -> list[sympy.Expr]:
@@ -75,7 +82,7 @@ def stateless_cost_varies(scenario: Scenario) -> bool:
 def quadrature_edges(scenario: Scenario) -> Floats:
     """The fewest pieces of time on which the Gauss rule integrates the `mixed` part well."""
     state = np.maximum(scenario.initial, 1) / scenario.size
-    integrand = _Integrand(scenario, (cost_parts(scenario.model.equations).mixed,), state)
+    integrand = _Integrand(scenario, ("mixed",), state)
     finest = scenario.timeline.mesh(_MOST_PIECES, _PARTS)
     truth, breaks = integrand.accumulated(finest)[0], scenario.controls.breaks(finest[0], finest[-1])
     counts = [_MOST_PIECES >> halvings for halvings in range(8, -1, -1)]
@@ -88,10 +95,10 @@ def quadrature_edges(scenario: Scenario) -> Floats:
 
 
 class _Integrand:
-    """Expressions along a scenario's schedule, at one state."""
+    """Some of the `CostParts` along a scenario's schedule, at one state."""
 
-    def __init__(self, scenario: Scenario, expressions: tuple[sympy.Expr, ...], state: Floats) -> None:
-        self.function = _compiled(scenario.model.equations, expressions)
+    def __init__(self, scenario: Scenario, parts: tuple[str, ...], state: Floats) -> None:
+        self.function, self.reads = _compiled(scenario.model.equations, parts)
         self._controls, self._parameters = scenario.controls, scenario.model.parameter_values
         self._state = state
 
@@ -105,18 +112,17 @@ class _Integrand:
         return np.insert(np.cumsum(self.between(edges[:-1], edges[1:]), axis=1), 0, 0.0, axis=1)
 
 
-@functools.lru_cache(maxsize=64)
-def _compiled(equations: Equations, expressions: tuple[sympy.Expr, ...]) -> ArrayFunction:
-    return array_function(expressions, equations.slots, ARRAY_HELPERS | {"nan": np.nan})
+@kept
+def _compiled(equations: Equations, parts: tuple[str, ...]) -> tuple[ArrayFunction, frozenset[str]]:
+    terms = [getattr(cost_parts(equations), name) for name in parts]
+    return array_function(terms, equations.slots, ARRAY_HELPERS | {"nan": np.nan}), names_read(*terms)
 
 
 class StatelessCost:
     """Integrals of the parts of the cost and of the spending that do not read the state."""
 
     def __init__(self, scenario: Scenario) -> None:
-        parts = cost_parts(scenario.model.equations)
-        self._integrand = _Integrand(scenario, (parts.stateless, parts.stateless_spending), np.empty(0))
-        self._read = parts.stateless.free_symbols | parts.stateless_spending.free_symbols
+        self._integrand = _Integrand(scenario, ("stateless", "stateless_spending"), np.empty(0))
         self._timeline = scenario.timeline
         self._edges = self._timeline.mesh(_MOST_PIECES, _PARTS)
         self._to_edge = self._integrand.accumulated(self._edges)
@@ -134,7 +140,7 @@ class StatelessCost:
         times, places = np.unique(np.append(state.time, until), return_inverse=True)
         integrals = self.until(times).take(places, axis=1)
         totals = integrals[:, len(state) :] - integrals[:, : len(state)]
-        if (own := state.departs_in(self._read) & (until > state.time)).any():
+        if (own := state.differs_in(self._integrand.reads) & (until > state.time)).any():
             retimed = own & state.retimed
             rows = np.flatnonzero(own & ~retimed)
             totals[:, rows] = self._integrate(self._timeline, state, until, rows)

@@ -9,7 +9,7 @@ import numpy as np
 
 from abm.hazards.bands import BAND, HIGH, LOW, SLOPE
 from abm.hazards.bounds import RateBounds
-from abm.hazards.cost import cost_parts, quadrature_edges, stateless_cost_varies
+from abm.hazards.cost import has_mixed_cost, quadrature_edges, stateless_cost_varies
 from abm.scenario import Scenario
 from ode_reference.arrays import Floats, Integers
 from ode_reference.definition.schedule import ControlTable
@@ -57,7 +57,7 @@ def make_envelope(scenario: Scenario, bounds: RateBounds, widest: float | None =
     edges = np.union1d(edges, timeline.jumps)
     if bounds.bands.places:
         edges = np.union1d(edges, timeline.breaks)
-    if cost_parts(scenario.model.equations).mixed != 0:
+    if has_mixed_cost(scenario.model.equations):
         edges = np.union1d(edges, quadrature_edges(scenario))
         if bounds.coefficients.held:  # the schedule has them at 0, which may hide all that varies
             edges = np.union1d(edges, timeline.mesh(*QUADRATURE_MESH))

@@ -18,6 +18,8 @@ from abm.tau.leaping import EVENTS, run_leaps
 from ode_reference import limits
 from ode_reference.arrays import Floats, Integers
 from ode_reference.errors import InputError, positive
+from ode_reference.native.kept import kept
+from ode_reference.symbolic.equations import Equations
 
 DEFAULT_TOLERANCE = 0.03
 _TOLERANCES = (1e-4, 0.3)
@@ -37,13 +39,13 @@ class TauEngine(CompiledEngine):
             raise InputError(
                 "tolerance must be between {:g} and {:g}, but is {:g}".format(*_TOLERANCES, tolerance)
             )
-        self._equations = equations = scenario.model.equations
+        equations = scenario.model.equations
         super().__init__(scenario, rate_bounds(equations, held_controls(scenario)), widest=tolerance / 3)
         transitions, places = np.nonzero(equations.stoichiometry)
         self._model = TauModel(
             **leap_rates(equations)._asdict(),
             ceilings=0,
-            starts=np.searchsorted(transitions, np.arange(len(equations.rates) + 1)).astype(np.int64),
+            starts=np.searchsorted(transitions, np.arange(len(equations.stoichiometry) + 1)).astype(np.int64),
             places=places.astype(np.int64),
             changes=plain(equations.stoichiometry[transitions, places]),
             fewest=_fewest(scenario, tolerance),
@@ -57,7 +59,7 @@ class TauEngine(CompiledEngine):
         self.run(0, 0, 0, _NEVER)  # compile here, where Ctrl-C is heard
 
     def _call_kernel(self, runs: RunArrays, reviews: Reviews, envelopes: Envelopes, cancel: Integers) -> None:
-        self._leap(runs, reviews, envelopes, leap_arrays(self._equations), np.empty((0, 0)), cancel)
+        self._leap(runs, reviews, envelopes, leap_arrays(self.scenario.model), np.empty((0, 0)), cancel)
 
     def next_steps(self, run: State, until: float, work: LeapArrays) -> Floats:
         """A diary of one run's next steps, under the scenario's schedule. `run` and `work` are changed."""
@@ -94,13 +96,16 @@ class TauEngine(CompiledEngine):
 def _fewest(scenario: Scenario, tolerance: float) -> Floats:
     """Below its entry, a count changes only exactly. A mere counter has 0, and so never holds up a leap."""
     equations = scenario.model.equations
-    read = set().union(*(each.free_symbols for each in (*equations.rates, equations.cost)))
-    matters = np.array([state in read for state in equations.states]) | (equations.stoichiometry < 0).any(
-        axis=0
-    )
+    matters = _is_read(equations) | (equations.stoichiometry < 0).any(axis=0)
     matters[scenario.infected] = True
     largest_jump = np.maximum(np.abs(equations.stoichiometry).max(axis=0), 1)
     return plain(matters * largest_jump * max(_FEWEST_TO_LEAP, 1 / tolerance))
+
+
+@kept
+def _is_read(equations: Equations) -> np.ndarray:
+    read = set().union(*(each.free_symbols for each in (*equations.rates, equations.cost)))
+    return np.array([state in read for state in equations.states])
 
 
 class Leaper:
@@ -111,7 +116,7 @@ class Leaper:
 
     def __init__(self, scenario: Scenario, tolerance: float, seed: int, run: int) -> None:
         self._ahead, self._tolerance = _shared_engine(scenario, tolerance).start(seed, run, 1), tolerance
-        self._work = leap_arrays(scenario.model.equations)
+        self._work = leap_arrays(scenario.model)
         self._stoichiometry = scenario.model.equations.stoichiometry
         self._diary, self._events = np.empty((0, 0)), np.zeros(len(self._stoichiometry))
         self.state, self.cost, self.spending = scenario.initial.copy(), 0.0, 0.0

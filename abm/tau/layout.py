@@ -6,9 +6,9 @@ import numpy as np
 
 from abm.compiled.layout import RunArrays, aligned, controls_of
 from ode_reference.arrays import Floats, Integers
+from ode_reference.definition.model import Model
 from ode_reference.native.cache import inlined
 from ode_reference.native.functions import call
-from ode_reference.symbolic.equations import Equations
 
 PROGRESS = np.dtype(
     [(name, np.float64) for name in ("time", "cost", "spending")]
@@ -54,8 +54,8 @@ class LeapArrays(NamedTuple):
     relaxation: Floats
 
 
-def leap_arrays(equations: Equations) -> LeapArrays:
-    transitions, compartments = equations.stoichiometry.shape
+def leap_arrays(model: Model) -> LeapArrays:
+    transitions, compartments = len(model.transitions), len(model.compartments)
     progress = aligned((1,), PROGRESS)
     progress["limit"] = np.inf
     return LeapArrays(
@@ -63,7 +63,7 @@ def leap_arrays(equations: Equations) -> LeapArrays:
         critical=aligned((transitions,), bool),
         scarce=aligned((compartments,), bool),
         flows=aligned((3, compartments)),
-        controls=aligned((len(equations.controls),)),
+        controls=aligned((len(model.controls),)),
         **{name: aligned((compartments,)) for name in ("counts", "trial", "state", "relaxation")},
         **{name: aligned((transitions,)) for name in ("events", "firings", "ceilings")},
         **{name: aligned((transitions + 2,)) for name in ("rates", "later_rates")},

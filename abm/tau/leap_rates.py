@@ -1,11 +1,11 @@
 """What the tau engine needs of a model, as machine code."""
 
-import functools
 from typing import NamedTuple
 
 from abm.hazards.bounds import RateBounds
 from abm.hazards.cost import cost_parts
 from ode_reference.native.functions import native_body, native_function
+from ode_reference.native.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 
@@ -18,7 +18,7 @@ class LeapRates(NamedTuple):
     mixed_cost: bool  # whether the cost changes between events
 
 
-@functools.lru_cache(maxsize=32)
+@kept
 def leap_rates(equations: Equations) -> LeapRates:
     cost = cost_parts(equations)
     diagonal = [
@@ -33,7 +33,7 @@ def leap_rates(equations: Equations) -> LeapRates:
     )
 
 
-@functools.lru_cache(maxsize=32)
+@kept
 def ceilings(bounds: RateBounds) -> int:
     """Upper bounds on the rates in an interval. It takes the ranges for u, and the constants for p."""
     writer = bounds.coefficients.writer("x[{}]", "p[{}]", "u[2 * {}]", "u[2 * {} + 1]")

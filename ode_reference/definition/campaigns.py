@@ -1,11 +1,11 @@
 """A model's rounds, with their times and amounts worked out from its parameters."""
 
-import functools
 from typing import NamedTuple
 
 from ode_reference.arrays import Floats
 from ode_reference.definition.model import Model
 from ode_reference.errors import InputError, located, non_negative, positive
+from ode_reference.native.kept import kept
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import FloatFunction, float_function
 
@@ -43,6 +43,6 @@ def campaigns(model: Model, parameters: Floats | None = None) -> list[Campaign]:
     return found
 
 
-@functools.lru_cache(maxsize=128)
+@kept
 def _functions(equations: Equations) -> dict[int, FloatFunction]:
     return {number: float_function(terms, equations.slots) for number, terms in equations.rounds.items()}

@@ -10,14 +10,18 @@ from ode_reference import limits
 from ode_reference.arrays import Floats
 from ode_reference.definition.campaigns import campaigns
 from ode_reference.definition.model import Model
-from ode_reference.definition.parts import Series, Transition
+from ode_reference.definition.parts import Amounts, Series, Transition
 from ode_reference.definition.priors import parse_prior
 from ode_reference.errors import InputError, bad_rate, located, unknown
-from ode_reference.symbolic.functions import ARRAY_HELPERS, array_function
+from ode_reference.native.kept import kept
+from ode_reference.symbolic.equations import Equations
+from ode_reference.symbolic.functions import ARRAY_HELPERS, ArrayFunction, rendered_array_function
 from ode_reference.symbolic.parser import NAME
+from ode_reference.symbolic.source import render
 
 ONLY_AN_ODE = "this model has an ODE, but its flows cannot be random events"
 _ROUNDING = 1e-12
+_TRIALS = 16
 
 
 def check_model(model: Model) -> Model:
@@ -179,24 +183,28 @@ def _check_priors(model: Model) -> None:
 def _check_empty_compartments(model: Model) -> None:
     """Each rate must vanish when a compartment that it takes from is empty, whatever the other values."""
     rng = np.random.default_rng(0)
-    trials = 16
-    time = rng.uniform(0, model.horizon, trials)
-    controls = rng.uniform(0.05, 0.95, (len(model.controls), trials))
-    parameters = rng.uniform(0.5, 1.5, (len(model.parameters), trials))
+    time = rng.uniform(0, model.horizon, _TRIALS)
+    controls = rng.uniform(0.05, 0.95, (len(model.controls), _TRIALS))
+    parameters = rng.uniform(0.5, 1.5, (len(model.parameters), _TRIALS))
     parameters *= np.where(model.parameter_values > 0, model.parameter_values, 1)[:, None]
-    state = rng.uniform(0.1, 2, (len(model.compartments), trials)) * (model.initial_state[:, None] + 1)
+    state = rng.uniform(0.1, 2, (len(model.compartments), _TRIALS)) * (model.initial_state[:, None] + 1)
     names, equations = model.compartment_names, model.equations
-    totals = dict(model.totals)
-    for row, column in np.argwhere(equations.stoichiometry < 0):
-        rate = equations.rates[row]
-        empty = [column, *(names.index(part) for part, _ in totals.get(names[column], ()))]
-        slots = {each: equations.slots[each] for each in rate.free_symbols}
-        slots |= {equations.states[each]: "nobody" for each in empty}
-        function = array_function([rate], slots, ARRAY_HELPERS | {"nobody": np.zeros(trials)})
-        if not (function(time, state, controls, parameters) > 0).any():
-            continue
+    rates = _rates_when_empty(equations, model.totals)(time, state, controls, parameters)
+    for row, column in np.argwhere(equations.stoichiometry < 0)[(rates > 0).any(axis=1)]:
         transition = model.transitions[row]
         raise InputError(
             f"transition {transition.name!r} would fire from an empty compartment: "
             f"its rate {transition.rate!r} is not 0 when {names[column]} is 0"
         )
+
+
+@kept
+def _rates_when_empty(equations: Equations, totals: tuple[tuple[str, Amounts], ...]) -> ArrayFunction:
+    """A row for each compartment that each transition takes from: its rate while that one is empty."""
+    states, parts, rows = {each.name: each for each in equations.states}, dict(totals), []
+    for row, column in np.argwhere(equations.stoichiometry < 0):
+        rate, name = equations.rates[row], equations.states[column].name
+        slots = {each: equations.slots[each] for each in rate.free_symbols}
+        slots |= {states[each]: "nobody" for each in (name, *dict(parts.get(name, ())))}
+        rows.append(render(rate, slots))
+    return rendered_array_function(rows, ARRAY_HELPERS | {"nobody": np.zeros(_TRIALS)})

@@ -11,7 +11,6 @@ from ode_reference.arrays import Floats
 from ode_reference.definition.parts import Amounts, Compartment, Control, Parameter, Series, Transition
 from ode_reference.errors import InputError, non_negative, positive, unknown
 from ode_reference.symbolic.equations import Equations, derive
-from ode_reference.symbolic.functions import float_function
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -107,6 +106,10 @@ class Model:
         return tuple(each.name for each in self.compartments)
 
     @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.parameters)
+
+    @property
     def control_names(self) -> tuple[str, ...]:
         return tuple(each.name for each in self.controls)
 
@@ -178,30 +181,25 @@ class Model:
     @property
     def period_length(self) -> float | None:
         """The model's `period`; or else the longest time in which a series or a round repeats."""
-        equations = self.equations
         cycles = [each.repeat for each in self.series if each.repeat]
-        terms = (
-            [equations.period]
-            if self.period
-            else [each[1] for each in equations.rounds.values() if each[1] != 0]
-        )
-        if not terms:
+        values = self.parameter_values.tolist()
+        lengths = self.equations.cycles_on_floats(0.0, [], [], values) if self.period or self.rounds else []
+        if not lengths:
             return max(cycles, default=None)
-        lengths = float_function(terms, equations.slots)(0.0, [], [], self.parameter_values.tolist())
         return positive("period", lengths[0] if self.period else max(lengths + cycles))
 
     @property
     def equations(self) -> Equations:
         """The table in symbols. Internal: its form may change between releases."""
         return derive(
+            self.series,
             self.compartment_names,
             self.control_names,
-            tuple(each.name for each in self.parameters),
+            self.parameter_names,
             self.definitions,
             self.transitions,
             self.cost,
             self.period,
-            self.series,
             self.outputs,
             self.final,
         )

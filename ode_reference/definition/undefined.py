@@ -6,6 +6,7 @@ import numpy as np
 
 from ode_reference.definition.model import Model
 from ode_reference.errors import InputError
+from ode_reference.native.kept import kept
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ARRAY_HELPERS, ArrayFunction, array_function
 from ode_reference.symbolic.quotients import may_hide_a_limit
@@ -16,8 +17,12 @@ _AGREEMENT = 0.01
 
 def check_limits(model: Model, *, emptied: bool) -> None:
     """With `emptied`, also where compartments are empty: runs stay in such states, but the ODE does not."""
-    if _doubtful_rates(model.equations)[0]:
+    if may_be_undefined(model):
         _probe(model, emptied)
+
+
+def may_be_undefined(model: Model) -> bool:
+    return bool(_doubtful_rates(model.equations)[0])
 
 
 @functools.lru_cache(maxsize=32)
@@ -46,7 +51,7 @@ def _probe(model: Model, emptied: bool) -> None:
             )
 
 
-@functools.lru_cache(maxsize=128)
+@kept
 def _doubtful_rates(equations: Equations) -> tuple[list[int], ArrayFunction]:
     """Their numbers, and a function for them in which 0/0 is NaN."""
     numbers = [number for number, rate in enumerate(equations.rates) if may_hide_a_limit(rate)]

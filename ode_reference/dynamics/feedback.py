@@ -33,8 +33,8 @@ def react(integrator: Integrator, rules: Rules, given: ControlTable, times: Floa
     landings = np.union1d(times, reviews)
     whole = make_timeline(model, given, times[0], times[-1], outputs=landings)
     stops = np.union1d(landings, whole.stops)
-    set_here = {model.equations.controls[place] for place in rules.places}
-    retimes = any(not set_here.isdisjoint(each.symbols) for each in features_of(model.equations))
+    set_here = {model.control_names[place] for place in rules.places}
+    retimes = any(not set_here.isdisjoint(each.reads) for each in features_of(model.equations))
 
     progress, kept = integrator.begin(times[0], times, whole.rounds, longest), []  # type: ignore[var-annotated]
     # Flows count from the last review, since a difference of two totals would round a faint one to 0.

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import ccallback
 
+from ode_reference.native.derived import ADDRESSES
 from ode_reference.native.linking import RoutineCompiler
 from ode_reference.native.sources import imported_files, text_of
 from ode_reference.native.store import Store
@@ -71,4 +72,11 @@ def generated_module(source: str) -> ModuleType:
                 raise
             finally:
                 _callbacks.FunctionCache = usual
+            for label, value in vars(module).items():
+                if isinstance(value, _callbacks.CFunc):
+                    ADDRESSES[value.address] = functools.partial(_address, source, label)
         return sys.modules[name]
+
+
+def _address(source: str, label: str) -> int:
+    return getattr(generated_module(source), label).address

@@ -26,10 +26,14 @@ def version() -> str:
 @functools.cache
 def release() -> str:
     """The version, with a digest of all the sources, which tells two commits of one version apart."""
+    return f"{version()} (sources {digest_of(all_files())[:12]})"
+
+
+@functools.cache
+def all_files() -> tuple[Path, ...]:
     files = (file for package in PACKAGES for file in (ROOT / package).rglob("*.py"))
     # Editors and notebooks leave hidden copies and the like, which are no modules.
-    modules = (file for file in files if file.stem.isidentifier() and file.parent.name.isidentifier())
-    return f"{version()} (sources {digest_of(modules)[:12]})"
+    return tuple(file for file in files if file.stem.isidentifier() and file.parent.name.isidentifier())
 
 
 def digest_of(files: Iterable[Path]) -> str:

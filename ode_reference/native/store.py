@@ -4,34 +4,23 @@ numba's own cache stops at a damaged file or a full disk, runs damaged code that
 changes in whatever a function reads from other files.
 """
 
-import hashlib
 import logging
-import os
 import pickle
 import sys
-import time
 from collections.abc import Callable, Collection
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
-import platformdirs
 from numba.core import caching, compiler, serialize, types
 from numba.core.runtime import rtsys
 
-from ode_reference.files.text import user_path, write_atomically
 from ode_reference.native import sources
+from ode_reference.native.entries import cache_folder, edited_since_start, entry_name, read_entry, write_entry
 
 _log = logging.getLogger("malaria_abm")
-_CHECKSUM_BYTES = hashlib.sha256().digest_size
-_START_SECONDS = 1.0  # systems give the time at which a process began no more finely
-
-
-def cache_folder() -> Path:
-    return user_path(os.environ.get("MALARIA_ABM_CACHE") or platformdirs.user_cache_dir("malaria-abm"))
 
 
 class Store(caching.NullCache):
@@ -46,12 +35,8 @@ class Store(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)  # all that finished code needs; a refresh would import the whole compiler
-        path = self._path(signature, context.codegen())
-        with suppress(OSError):
-            content = path.read_bytes()
-            checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-            if checksum == _checksum(path, code):
-                return compiler.CompileResult._rebuild(context, *pickle.loads(code))
+        if (code := read_entry(self._path(signature, context.codegen()))) is not None:
+            return compiler.CompileResult._rebuild(context, *pickle.loads(code))
         _log.info("Compiling for first use; later runs start at once.")
         return None
 
@@ -60,9 +45,8 @@ class Store(caching.NullCache):
             return
         path, code = self._path(signature, compiled.codegen), serialize.dumps(compiled._reduce())
         try:
-            if not _edited_since_start(self._files):
-                path.parent.mkdir(parents=True, exist_ok=True)
-                write_atomically(path, _checksum(path, code) + code)
+            if not edited_since_start(self._files):
+                write_entry(path, code)
         except OSError as error:
             _log.info(
                 f"Cannot keep compiled code in {cache_folder()} ({error.strerror}), so the next command "
@@ -79,12 +63,7 @@ class Store(caching.NullCache):
             (sys.version, numba.__version__, llvmlite.__version__, np.__version__),
             generator.magic_tuple(),  # the system, the processor and its features
         ]
-        name = f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.bin"
-        return cache_folder() / self._group / name
-
-
-def _checksum(path: Path, code: bytes) -> bytes:
-    return hashlib.sha256(path.name.encode() + code).digest()
+        return cache_folder() / self._group / entry_name(function.__name__, key)
 
 
 def _described(kind: Any) -> Any:
@@ -94,11 +73,3 @@ def _described(kind: Any) -> Any:
     if isinstance(kind, tuple | list):
         return [_described(each) for each in kind]
     return str(kind)
-
-
-def _edited_since_start(files: Collection[Path]) -> bool:
-    """If so, this process may have imported an older text than the one that names the code."""
-    import psutil
-
-    started = psutil.Process().create_time() + _START_SECONDS
-    return any(started < file.stat().st_mtime <= time.time() for file in files)

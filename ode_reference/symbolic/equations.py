@@ -5,24 +5,27 @@ from __future__ import annotations
 import functools
 import graphlib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ode_reference.arrays import Integers
 from ode_reference.errors import InputError, located
+from ode_reference.native.derived import Derived
+from ode_reference.native.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.functions import ArrayFunction, FloatFunction, array_function, float_function
 from ode_reference.symbolic.parser import Parsed, names_in, parse
 from ode_reference.symbolic.quotients import with_limits
-from ode_reference.symbolic.series import as_expression
+from ode_reference.symbolic.series import as_expression, enter_table
+from ode_reference.symbolic.source import names_read
 
 if TYPE_CHECKING:
     from ode_reference.definition.parts import Series, Transition
 
 
 @dataclass(frozen=True, eq=False)
-class Equations:
+class Equations(Derived):
     """Holds no values, so models that differ only in values share one. Use it as a cache key."""
 
     time: sympy.Symbol
@@ -30,13 +33,28 @@ class Equations:
     controls: tuple[sympy.Symbol, ...]
     parameters: tuple[sympy.Symbol, ...]
     rates: tuple[sympy.Expr, ...]
-    stoichiometry: Integers  # [transition, compartment]
+    shape: tuple[int, int]  # the numbers of transitions and of compartments
+    changes: tuple[tuple[int, int, int], ...]  # a transition, a compartment, and by how much
     cost: sympy.Expr  # zero where the model has no objective
     period: sympy.Expr | None
     final: sympy.Expr  # added to the cost at the end
     outputs: tuple[sympy.Expr, ...]
     # By transition: a round's amount, the time after which it comes again (or 0), and its first times.
     rounds: dict[int, tuple[sympy.Expr, ...]]
+    round_reads: dict[int, tuple[frozenset[str], ...]]  # the names that each of those reads
+
+    @functools.cached_property
+    def stoichiometry(self) -> Integers:
+        """[transition, compartment]"""
+        table = np.zeros(self.shape, dtype=np.int64)
+        for transition, compartment, change in self.changes:
+            table[transition, compartment] = change
+        table.flags.writeable = False
+        return table
+
+    @functools.cached_property
+    def read_by_rounds(self) -> frozenset[str]:
+        return frozenset().union(*(names for terms in self.round_reads.values() for names in terms))
 
     @functools.cached_property
     def drift(self) -> tuple[sympy.Expr, ...]:
@@ -67,24 +85,44 @@ class Equations:
         return {self.time: "t", **indexed}
 
     @functools.cached_property
+    @kept
     def rates_on_arrays(self) -> ArrayFunction:
         return array_function(self.rates, self.slots)
 
     @functools.cached_property
+    @kept
     def outputs_on_arrays(self) -> ArrayFunction:
         return array_function(self.outputs, self.slots)
 
     @functools.cached_property
+    @kept
     def final_on_arrays(self) -> ArrayFunction:
         return array_function([self.final], self.slots)
 
     @functools.cached_property
+    @kept
     def rates_on_floats(self) -> FloatFunction:
         return float_function(self.rates, self.slots)
 
+    @functools.cached_property
+    @kept
+    def cycles_on_floats(self) -> FloatFunction:
+        """The period; or else the time after which each round comes again, if it does."""
+        gaps = [every for _, every, *_ in self.rounds.values() if every != 0]
+        return float_function(gaps if self.period is None else [self.period], self.slots)
+
 
 @functools.lru_cache(maxsize=128)
-def derive(
+def derive(series: tuple[Series, ...], *table: Any) -> Equations:
+    """The arguments are those of `_equations`. What is kept of it names the series' tables, but has none."""
+    for each in series:
+        enter_table(each)
+    return _equations(series, *table)
+
+
+@kept
+def _equations(
+    series: tuple[Series, ...],
     compartments: tuple[str, ...],
     controls: tuple[str, ...],
     parameters: tuple[str, ...],
@@ -92,7 +130,6 @@ def derive(
     transitions: tuple[Transition, ...],
     cost: str | None,
     period: str | None,
-    series: tuple[Series, ...],
     outputs: tuple[tuple[str, str], ...],
     final: str | None,
 ) -> Equations:
@@ -111,30 +148,34 @@ def derive(
                 raise InputError(f"{place} may use only {allowed}, but reads {name}")
         return expression
 
-    stoichiometry = np.zeros((len(transitions), len(compartments)), dtype=np.int64)
-    for row, transition in zip(stoichiometry, transitions, strict=True):
-        for name, change in transition.changes.items():
-            row[compartments.index(name)] = change
-    stoichiometry.flags.writeable = False
+    columns = {name: column for column, name in enumerate(compartments)}
+    rates = tuple(parsed(f"rate of transition {each.name!r}", each.rate) for each in transitions)
+    rounds = {
+        number: tuple(
+            parsed(f"round {each.name!r}", text, parameters)
+            for text in (each.round.amount, each.round.every or "0", *each.round.at)
+        )
+        for number, each in enumerate(transitions)
+        if each.round
+    }
     return Equations(
         time=symbols["t"],
         states=tuple(symbols[name] for name in compartments),
         controls=tuple(symbols[name] for name in controls),
         parameters=tuple(symbols[name] for name in parameters),
-        rates=tuple(parsed(f"rate of transition {each.name!r}", each.rate) for each in transitions),
-        stoichiometry=stoichiometry,
+        rates=rates,
+        shape=(len(transitions), len(compartments)),
+        changes=tuple(
+            (row, columns[name], change)
+            for row, each in enumerate(transitions)
+            for name, change in each.changes.items()
+        ),
         cost=parsed("objective.cost", "0" if cost is None else cost),
         period=None if period is None else parsed("period", period, parameters),
         final=parsed("objective.final", "0" if final is None else final, ("t", *compartments, *parameters)),
         outputs=tuple(parsed(f"output {name!r}", text) for name, text in outputs),
-        rounds={
-            number: tuple(
-                parsed(f"round {each.name!r}", text, parameters)
-                for text in (each.round.amount, each.round.every or "0", *each.round.at)
-            )
-            for number, each in enumerate(transitions)
-            if each.round
-        },
+        rounds=rounds,
+        round_reads={number: tuple(map(names_read, terms)) for number, terms in rounds.items()},
     )
 
 

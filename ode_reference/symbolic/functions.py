@@ -72,12 +72,16 @@ def array_function(
     helpers: Mapping[str, Any] = ARRAY_HELPERS,
 ) -> ArrayFunction:
     """f(t, x, u, p), with a row for each expression. Axes of x, u and p after the first broadcast with t."""
-    listed = define("t, x, u, p", [_returning(expressions, slots)], helpers)
+    return rendered_array_function([render(each, slots) for each in expressions], helpers)
+
+
+def rendered_array_function(rows: Sequence[str], helpers: Mapping[str, Any] = ARRAY_HELPERS) -> ArrayFunction:
+    listed, count = _listing(rows, helpers), len(rows)
 
     def evaluate(t: Any, x: Any, u: Any, p: Any) -> Floats:
         t, x, u, p = (np.asarray(argument, dtype=float) for argument in (t, x, u, p))
         shape = np.broadcast_shapes(t.shape, x.shape[1:], u.shape[1:], p.shape[1:])
-        values = np.empty((len(expressions), *shape))
+        values = np.empty((count, *shape))
         with np.errstate(all="ignore"):
             for row, value in enumerate(listed(t, x, u, p)):
                 values[row] = value
@@ -88,16 +92,17 @@ def array_function(
 
 def float_function(expressions: Sequence[sympy.Expr], slots: Mapping[sympy.Symbol, str]) -> FloatFunction:
     """f(t, x, u, p) on lists of floats: several times quicker than numpy for a single point."""
-    listed = define("t, x, u, p", [_returning(expressions, slots)], FLOAT_HELPERS)
+    rows = [render(each, slots) for each in expressions]
+    listed = _listing(rows, FLOAT_HELPERS)
 
     def evaluate(t: float, x: Sequence[float], u: Sequence[float], p: Sequence[float]) -> list[float]:
         try:
             return listed(t, x, u, p)
         except (ArithmeticError, ValueError):  # numpy gives inf or NaN instead, which shows the culprit
-            return array_function(expressions, slots)(t, x, u, p).tolist()
+            return rendered_array_function(rows)(t, x, u, p).tolist()
 
     return evaluate
 
 
-def _returning(expressions: Sequence[sympy.Expr], slots: Mapping[sympy.Symbol, str]) -> str:
-    return f"return [{', '.join(render(expression, slots) for expression in expressions)}]"
+def _listing(rows: Sequence[str], helpers: Mapping[str, Any]) -> Callable[..., Any]:
+    return define("t, x, u, p", [f"return [{', '.join(rows)}]"], helpers)

@@ -22,11 +22,16 @@ TABLES: dict[int, Floats] = {}
 
 
 def as_expression(series: Series, time: sympy.Expr) -> sympy.Expr:
-    table, first = np.array([series.time, series.values]), series.time[0]
     if series.repeat is not None:
-        time = first + operations.Mod(time - first, series.repeat)
-        if series.time[-1] < first + series.repeat:
-            table = np.column_stack([table, [first + series.repeat, series.values[0]]])
+        time = series.time[0] + operations.Mod(time - series.time[0], series.repeat)
+    return operations.Lookup(enter_table(series), time)
+
+
+def enter_table(series: Series) -> int:
+    """Put it among the TABLES, and give its number."""
+    table, first = np.array([series.time, series.values]), series.time[0]
+    if series.repeat is not None and series.time[-1] < first + series.repeat:
+        table = np.column_stack([table, [first + series.repeat, series.values[0]]])
     if series.hold == "step":
         table = np.array([np.repeat(table[0], 2)[1:], np.repeat(table[1], 2)[:-1]])
     # Rows inside a level stretch change nothing, and each would be a stop for every solver.
@@ -35,7 +40,7 @@ def as_expression(series: Series, time: sympy.Expr) -> sympy.Expr:
     table = np.ascontiguousarray(table[:, needed if needed.any() else [0]])
     number = int.from_bytes(hashlib.sha256(table.tobytes()).digest()[:6])
     TABLES.setdefault(number, table)
-    return operations.Lookup(number, time)
+    return number
 
 
 def lookup(number: int, time: Any) -> Any:

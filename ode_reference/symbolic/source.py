@@ -63,6 +63,10 @@ def render(expression: sympy.Expr, slots: Mapping[sympy.Symbol, str]) -> str:
     return f"{calls()[expression.func]}({', '.join(parts)})"
 
 
+def names_read(*expressions: sympy.Expr) -> frozenset[str]:
+    return frozenset(symbol.name for each in expressions for symbol in each.free_symbols)
+
+
 def _chain(operator: str, parts: list[str]) -> str:
     # Python's compiler recurses along a chain, so a very long one is split in halves.
     if len(parts) > 50:

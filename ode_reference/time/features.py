@@ -6,19 +6,20 @@ comes from a switch (min, max, a comparison) or from a curve (exp, sin, a power)
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ode_reference.arrays import Floats
 from ode_reference.definition.schedule import ControlTable
+from ode_reference.native.kept import kept
 from ode_reference.symbolic.deferred import operations, sympy
 from ode_reference.symbolic.equations import Equations
-from ode_reference.symbolic.functions import ARRAY_HELPERS, ArrayFunction, array_function, define
+from ode_reference.symbolic.functions import ARRAY_HELPERS, array_function, define
 from ode_reference.symbolic.intervals import IntervalWriter, Range
 from ode_reference.symbolic.series import TABLES
+from ode_reference.symbolic.source import names_read
 
 _GENTLE_POWERS = (2, 3, 4)
 
@@ -93,40 +94,33 @@ class Values(NamedTuple):
 
 
 class Feature:
-    """A switch or a curve that reads the time or a control, ready to be evaluated."""
+    """A switch or a curve that reads the time or a control, ready to be evaluated. It holds no SymPy."""
 
     def __init__(self, equations: Equations, part: Switch | Curve) -> None:
-        self._equations, self.part = equations, part
-        self.symbols = part[0].free_symbols
-        self.recurs = recurs(part[0], equations.time) or (isinstance(part, Switch) and part.staircase)
-        self._reads_controls = not self.symbols.isdisjoint(equations.controls)
+        first, writer = part[0], clock_writer(equations)
+        self.switch = part._replace(level=None) if isinstance(part, Switch) else None
+        self.reads = names_read(first)
+        self.recurs = recurs(first, equations.time) or (isinstance(part, Switch) and part.staircase)
+        self.reads_state = not first.free_symbols.isdisjoint(equations.states)
+        self.reads_controls = not first.free_symbols.isdisjoint(equations.controls)
+        others = part.paces if isinstance(part, Curve) else sympy.Add.make_args(first)
+        self._values = array_function([first, *others], equations.slots)
+        low, high = writer.bound(first)
+        body = [*writer.lines, f"return {low}, {high}"]
+        self._bounds = define("start, end, least, most, x, p", body, ARRAY_HELPERS)
 
     def at(self, time: Floats, values: Values) -> Floats:
         """[row, ...]: a switch's level and then its terms; or a curve's value and then its paces."""
-        controls = values.controls.at(time) if self._reads_controls else ()
+        controls = values.controls.at(time) if self.reads_controls else ()
         return self._values(time, values.state, controls, values.parameters)
 
     def bounds(self, start: Floats, end: Floats, values: Values) -> tuple[Floats, Floats]:
         """True bounds on the first row, over pieces of time in which each control is linear."""
         least = most = np.empty(0)
-        if self._reads_controls:
+        if self.reads_controls:
             ends = values.controls.at(start), values.controls.at(end, before=True)
             least, most = np.minimum(*ends), np.maximum(*ends)
         return self._bounds(start, end, least, most, values.state, values.parameters)
-
-    @functools.cached_property
-    def _values(self) -> ArrayFunction:
-        first = self.part[0]
-        others = self.part.paces if isinstance(self.part, Curve) else sympy.Add.make_args(first)
-        return array_function([first, *others], self._equations.slots)
-
-    @functools.cached_property
-    def _bounds(self) -> Callable[..., Any]:
-        writer = clock_writer(self._equations)
-        low, high = writer.bound(self.part[0])
-        return define(
-            "start, end, least, most, x, p", [*writer.lines, f"return {low}, {high}"], ARRAY_HELPERS
-        )
 
 
 def clock_writer(equations: Equations) -> IntervalWriter:
@@ -136,7 +130,7 @@ def clock_writer(equations: Equations) -> IntervalWriter:
     return IntervalWriter(equations.slots, clocks)
 
 
-@functools.lru_cache(maxsize=128)
+@kept
 def features_of(equations: Equations) -> tuple[Feature, ...]:
     clocks = {equations.time, *equations.controls}
     varying = tuple(each for each in (*equations.rates, equations.cost) if each.free_symbols & clocks)
@@ -144,9 +138,9 @@ def features_of(equations: Equations) -> tuple[Feature, ...]:
     return tuple(Feature(equations, part) for part in parts if part[0].free_symbols & clocks)
 
 
-@functools.lru_cache(maxsize=128)
+@kept
 def timing_parameters(equations: Equations) -> np.ndarray:
     """For each parameter, whether a feature or the time of a round reads it."""
-    times = (term.free_symbols for terms in equations.rounds.values() for term in terms[1:])
-    read = frozenset().union(*(each.symbols for each in features_of(equations)), *times)
-    return np.array([each in read for each in equations.parameters], dtype=bool)
+    times = (names for terms in equations.round_reads.values() for names in terms[1:])
+    read = frozenset().union(*(each.reads for each in features_of(equations)), *times)
+    return np.array([each.name in read for each in equations.parameters], dtype=bool)

@@ -5,7 +5,7 @@ import numpy as np
 from ode_reference import limits
 from ode_reference.arrays import Floats
 from ode_reference.errors import InputError
-from ode_reference.time.features import Feature, Switch, Values
+from ode_reference.time.features import Feature, Values
 
 _SAMPLES = np.linspace(0, 1, 9)[:, None]
 _SWITCH_PARTS, _MOST_CURVE_PARTS = 16, 4
@@ -34,8 +34,8 @@ def check_count(count: int) -> None:
 
 def switch_times(feature: Feature, values: Values, stops: Floats, finest: float) -> Floats:
     """[crossing, first and last time]: stretches, as short as rounding allows, that hold every crossing."""
-    assert isinstance(feature.part, Switch)
-    side = feature.part.side
+    assert feature.switch is not None
+    side = feature.switch.side
     start, end, found = stops[:-1], stops[1:], []
     while len(start):
         low, high = feature.bounds(start, end, values)

@@ -10,7 +10,7 @@ import numpy as np
 from ode_reference.arrays import Floats
 from ode_reference.definition.model import Model
 from ode_reference.definition.schedule import ControlTable
-from ode_reference.time.features import Feature, Switch, Values, features_of, timing_parameters
+from ode_reference.time.features import Feature, Values, features_of, timing_parameters
 from ode_reference.time.rounds import ROUND, round_table
 from ode_reference.time.search import check_count, curve_times, cut, joined, switch_times
 
@@ -138,11 +138,9 @@ def timeline_of_rates(
     features = tuple(each for each in features_of(equations) if recurring or not each.recurs)
     if not features or until <= start:
         return Timeline(breaks, breaks, _NO_JUMPS)
-    read = frozenset().union(*(each.symbols for each in features))
     parameters = model.parameter_values if parameters is None else parameters
-    reads_state, reads_controls = (
-        not read.isdisjoint(each) for each in (equations.states, equations.controls)
-    )
+    reads_state = any(each.reads_state for each in features)
+    reads_controls = any(each.reads_controls for each in features)
     # Only what the features read goes in, so that a fit or a sensitivity analysis rarely searches again.
     own = _search(
         features,
@@ -151,9 +149,7 @@ def timeline_of_rates(
         (controls.time.tobytes(), controls.values.tobytes()) if reads_controls else None,
         tuple((parameters * timing_parameters(equations)).tolist()),
     )
-    if any(
-        equations.time in each.symbols and not each.symbols.isdisjoint(equations.states) for each in features
-    ):
+    if any("t" in each.reads and each.reads_state for each in features):
         # Where these act depends on the state, which the search could only guess.
         own = Timeline(
             np.union1d(own.stops, np.linspace(start, until, _UNKNOWN_SHAPE_PIECES + 1)), own.breaks, own.jumps
@@ -179,10 +175,10 @@ def _search(
     stops = breaks = values.controls.breaks(start, until) if controls else np.array([start, until])
     jumps = _NO_JUMPS
     for feature in features:
-        if isinstance(feature.part, Switch):
+        if feature.switch is not None:
             found = switch_times(feature, values, stops, _LOCATED * span)
             margin = np.maximum(_MARGIN * span, 16 * np.spacing(np.abs(found)))
-            if feature.part.jumps:
+            if feature.switch.jumps:
                 found = np.clip(found + margin * [-1, 1], start, until)
                 instant = np.ptp(found, axis=1) <= np.maximum(_INSTANT * span, 8 * margin[:, 1])
                 jumps = joined(np.concatenate([jumps, found[instant]]))

@@ -15,7 +15,7 @@ import experiments
 import ode_reference
 from experiments.results.request import Request, safe_name
 from experiments.results.writer import write_results
-from ode_reference.native.store import cache_folder
+from ode_reference.native.entries import cache_folder
 from ode_reference.reports.report import Report
 from tests.support import ROSS_MACDONALD, small_model
 
