@@ -22,7 +22,6 @@ from ode_reference.time.rounds import DUE
 FREE_AT_END = "free of infection at the end"
 
 Values = Mapping["sympy.Basic", "sympy.Basic"]
-_POSITIVE, _NOT_NEGATIVE = "positive", "nonnegative"  # in SymPy's words
 
 
 class _Roles(NamedTuple):
@@ -45,16 +44,15 @@ def importing_transitions(
     roles = _Roles(frozenset(model.infected), model.totals, numbers, _rounds_ahead(model, start, drawn))
     values = dict(zip(model.parameter_names, model.parameter_values.tolist(), strict=True))
     # The answers are kept, so each question holds no more of the values than can decide it.
-    signs = {name: _POSITIVE if value > 0 else value for name, value in values.items()}
-    unsure = {name: _NOT_NEGATIVE for name in values if name in drawn}
+    signs = tuple((name, None if value >= 0 or name in drawn else value) for name, value in values.items())
+    if not _importing(equations, roles, signs, frozenset()):  # as is usual
+        return []
+    unsure = {name: None for name in values if name in drawn}
     levels = {
         name: float(column[0])
         for name, column in zip(model.control_names, controls.values.T, strict=True)
         if column.min() == column.max() and name not in drawn
     }
-    unused = {name: 0.0 for name, level in levels.items() if not level}
-    if not _importing(equations, roles, tuple((signs | unsure | unused).items()), frozenset()):  # as is usual
-        return []
     if min(values.values(), default=0) >= 0:
         delicate = _delicate(equations)
         values = {name: value if name in delicate else float(value > 0) for name, value in values.items()}
@@ -76,13 +74,13 @@ def _rounds_ahead(model: Model, start: float, drawn: Collection[str]) -> tuple[i
 
 @kept
 def _importing(
-    equations: Equations, roles: _Roles, known: tuple[tuple[str, float | str], ...], empty: frozenset[str]
+    equations: Equations, roles: _Roles, known: tuple[tuple[str, float | None], ...], empty: frozenset[str]
 ) -> tuple[int, ...]:
-    """`known` has the value or the sign of each parameter, and of some controls. Some start `empty`."""
+    """`known` has each parameter, and some controls. None is any value that is not negative."""
     symbols, jumps = {symbol.name: symbol for symbol in equations.slots}, equations.stoichiometry
     values = {symbol: sympy.Dummy(nonnegative=True) for symbol in (equations.time, *equations.states)}
     for name, value in known:
-        values[symbols[name]] = sympy.Dummy(**{value: True}) if isinstance(value, str) else _number(value)
+        values[symbols[name]] = sympy.Dummy(nonnegative=True) if value is None else _number(value)
     rates = list(equations.rates)
     for number in roles.rounds:  # like a rate, this vanishes if the round can move nobody
         rates[number] = sympy.Mul(*(equations.states[i] for i in (jumps[number] < 0).nonzero()[0]))

@@ -12,6 +12,7 @@ import numpy as np
 
 from ode_reference.native.elimination import Pattern, entries_at, pattern_of
 from ode_reference.native.functions import native_body, native_function
+from ode_reference.native.kept import kept
 from ode_reference.native.tabled import Compiled, Share, Terms, tabled_functions
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
@@ -22,7 +23,7 @@ from ode_reference.symbolic.source import render
 _LONGEST_SUM = 50  # Python's compiler recurses along a sum
 
 
-@functools.lru_cache(maxsize=128)
+@kept
 def rate_function(equations: Equations) -> Compiled:
     """The function that writes each rate."""
     if is_large(equations):
@@ -30,7 +31,7 @@ def rate_function(equations: Equations) -> Compiled:
     return Compiled(native_function(equations.rates, equations.slots))
 
 
-@functools.lru_cache(maxsize=128)
+@kept
 def change_function(equations: Equations) -> Compiled:
     """The function that writes the drift, then the running cost, then each rate."""
     if is_large(equations):
@@ -44,7 +45,7 @@ def change_function(equations: Equations) -> Compiled:
     return Compiled(native_body(lines))
 
 
-@functools.lru_cache(maxsize=128)
+@kept
 def slope_pattern(equations: Equations) -> Pattern:
     """Which unknowns' drifts, or values if they are totals, can depend on which."""
     if not is_large(equations):
@@ -65,7 +66,7 @@ def slope_pattern(equations: Equations) -> Pattern:
     return pattern_of(groups.unknowns, entries, reorder=True)
 
 
-@functools.lru_cache(maxsize=128)
+@kept
 def slope_function(equations: Equations) -> Compiled:
     """The function that writes the derivatives of the drift and of the running cost.
 

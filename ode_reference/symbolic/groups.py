@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ode_reference.arrays import Integers
+from ode_reference.native.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.forms import Forms, rebuilt
@@ -25,7 +26,7 @@ _MOST_WRITTEN_OUT = 600  # numbers, names and operations; the built-in models ha
 _FEWEST_IN_A_TOTAL = 5
 
 
-@functools.lru_cache(maxsize=128)
+@kept
 def is_large(equations: Equations) -> bool:
     """Whether code for each rate in turn would cost more to make than it saves."""
     nodes = itertools.chain.from_iterable(map(sympy.preorder_traversal, (*equations.rates, equations.cost)))
