@@ -29,6 +29,7 @@ TIMELINE_STOPS = 1_000_000  # times at which rates jump, bend or turn
 OUTPUT_POINTS = 100_000
 OUTPUT_VALUES = 500_000_000  # numbers held in memory by one result
 PERIOD_MAP_VALUES = 12_000_000  # steps of a period × compartments², for R0 with seasons
+NOISE_COMPARTMENTS = 400  # of the linear noise approximation
 INDIVIDUALS = 10**15  # counts are held in doubles, which are exact to 9e15
 STUDY_EXPERIMENTS = 1_000  # of each kind
 RUNS_AT_A_LEVEL = 10_000  # of splitting, which has some fifty levels, and many times the runs at a round

@@ -20,6 +20,7 @@ from ode_reference.figures import (
     shared_legend,
     time_label,
 )
+from ode_reference.reports.families import examples, examples_note
 from ode_reference.reports.wording import counted, meaning
 
 if TYPE_CHECKING:
@@ -50,15 +51,16 @@ def ode_beside(runs: "Runs") -> dict[str, Floats]:
 
 def plot_runs(runs: "Runs") -> "Figure":
     model, summary, ode = runs.model, runs.summary(), _ode_if_any(runs)
-    title = f"{model.name}: {counted(len(runs), 'run')} at size {runs.size:g}"
+    title = f"{model.name}: {counted(len(runs), 'run')} at size {runs.size:g}{examples_note(model)}"
+    names = examples(model)
     ruled = list(policy.controls) if (policy := runs._scenario.policy) else []
-    count = len(model.compartments) + len(model.outputs) + len(ruled)
+    count = len(names) + len(model.outputs) + len(ruled)
     figure, axes = panels(count, columns=4 if count > 6 else 3, width=3.4 if count > 1 else 6.5, title=title)
-    for panel, name in zip(axes, model.compartment_names, strict=False):
+    for panel, name in zip(axes, names, strict=False):
         draw_fan(panel, summary[summary["compartment"] == name].assign(**ode[name]))
         panel.set_title(literal(meaning(model, name)), fontsize=10)
         panel.set(xlabel=time_label(model.time_unit), ylabel="individuals")
-    for panel, (name, each) in zip(axes[len(model.compartments) :], runs.outputs.items(), strict=False):
+    for panel, (name, each) in zip(axes[len(names) :], runs.outputs.items(), strict=False):
         draw_fan(panel, each | {"time": runs.time} | ode[name])
         label_output(panel, model, name, runs.time, each["mean"], *ode[name].values())
         panel.title.set_fontsize(10)

@@ -8,6 +8,7 @@ from abm.ensemble.runs import Runs, end_outcomes
 from abm.ensemble.statistics import standard_error
 from abm.ensemble.wording import ending, mean_output, runs_method
 from ode_reference.reports import wording
+from ode_reference.reports.families import is_crowded, summed, sums_note
 from ode_reference.reports.report import Picture, Report
 
 
@@ -17,7 +18,11 @@ def make_report(runs: Runs) -> Report:
         title=f"{model.name}: {wording.counted(len(runs), 'stochastic run')}",
         model=model,
         answer=_answer(runs),
-        blocks=["Individuals at the end. More runs shrink the error of a mean, but not the SD.", _ends(runs)],
+        blocks=[
+            "Individuals at the end. More runs shrink the error of a mean, but not the SD.",
+            _ends(runs),
+            *sums_note(model),
+        ],
         method=f"{runs_method(runs.engine, len(runs), runs.size, runs.seed)} ± gives a standard error.",
         data={
             "time": runs.time,
@@ -120,8 +125,16 @@ def _ends(runs: Runs) -> pd.DataFrame:
             "median": f"{row.median:,.10g}",
             "90% of runs": wording.span(f"{row.q05:,.0f}", f"{row.q95:,.0f}"),
         }
-        for row in runs.final_summary().itertuples()
+        for row in (_final_sums(runs) if is_crowded(runs.model) else runs.final_summary()).itertuples()
     )
+
+
+def _final_sums(runs: Runs) -> pd.DataFrame:
+    """Like `final_summary`, for each family of compartments."""
+    sums = pd.DataFrame(summed(runs.model, runs.final))
+    columns = {"mean": sums.mean(), "se": sums.sem(), "sd": sums.std(), "median": sums.median()}
+    table = pd.DataFrame(columns | {"q05": sums.quantile(0.05), "q95": sums.quantile(0.95)})
+    return table.reset_index(names="compartment")
 
 
 def _outputs(runs: Runs) -> pd.DataFrame:

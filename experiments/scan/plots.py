@@ -20,6 +20,7 @@ from ode_reference.figures import (
     shared_legend,
     time_label,
 )
+from ode_reference.reports.families import examples, examples_note, is_crowded
 from ode_reference.reports.wording import NOT_FINITE, rounded
 
 if TYPE_CHECKING:
@@ -153,14 +154,15 @@ def plot_courses(result: Scan) -> "Figure":
     """Each compartment and output over time, with a colour for each of a few points."""
     model, courses = result.model, result._courses
     assert courses is not None
-    count = len(model.compartments) + len(model.outputs)
-    figure, axes = panels(count, columns=4 if count > 6 else 3, width=max(3.4, 7 / count))
-    for panel, name in zip(axes, model.compartment_names, strict=False):
+    names, title = examples(model), f"{model.name}{examples_note(model)}" * is_crowded(model)
+    count = len(names) + len(model.outputs)
+    figure, axes = panels(count, columns=4 if count > 6 else 3, width=max(3.4, 7 / count), title=title)
+    for panel, name in zip(axes, names, strict=False):
         for colour, number in zip(COLOURS, result.inputs.index, strict=False):
             rows = courses[(courses.index == number) & (courses["compartment"] == name)]
             draw_fan(panel, rows, colour, literal(result._place(number)))
         panel.set(title=literal(name), xlabel=time_label(model.time_unit), ylabel="individuals")
-    for panel, name in zip(axes[len(model.compartments) :], model.output_names, strict=True):
+    for panel, name in zip(axes[len(names) :], model.output_names, strict=True):
         assert result._output_courses is not None
         every = result._output_courses[result._output_courses["output"] == name]
         for colour, number in zip(COLOURS, result.inputs.index, strict=False):

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from abm.ensemble.statistics import Z_95
 from experiments.validate.result import Validation
 from ode_reference.figures import COLOURS, literal, panels, shared_legend, time_label
+from ode_reference.reports.families import examples, examples_note, is_crowded
 
 
 def plot_checks(result: Validation) -> Figure:
@@ -34,7 +35,8 @@ def plot_checks(result: Validation) -> Figure:
     variances.bar(places, table["most"] - table["least"], 0.6, table["least"], color=COLOURS[-1], alpha=0.2)
     variances.errorbar(places, table["ratio"], Z_95 * table["se"], fmt="o")
     variances.axhline(1, color="black", ls="--")
-    variances.set_xticks(places, map(literal, table["compartment"]))
+    named = places[:: 1 + len(table) // 8] if is_crowded(result.model) else places
+    variances.set_xticks(named, map(literal, table["compartment"].iloc[named]))
     variances.set(xlabel="compartment", ylabel="variance of runs / linear noise")
     variances.set_title(f"variances at size {size:g} (grey: allowed)")
     return figure
@@ -43,8 +45,10 @@ def plot_checks(result: Validation) -> Figure:
 def plot_spread(result: Validation) -> Figure:
     runs, predicted = result.runs, result.noise.sd
     title = f"{result.model.name}: spread of {len(runs):,} {runs.engine} runs at size {runs.size:g}"
-    figure, axes = panels(len(predicted), columns=4 if len(predicted) > 6 else 3, width=3.4, title=title)
-    for panel, (name, path) in zip(axes, runs.paths.items(), strict=True):
+    names, paths, title = examples(result.model), runs.paths, title + examples_note(result.model)
+    figure, axes = panels(len(names), columns=4 if len(names) > 6 else 3, width=3.4, title=title)
+    for panel, name in zip(axes, names, strict=True):
+        path = paths[name]
         sd, squares = path.std(axis=0, ddof=1), (path - path.mean(axis=0)) ** 2
         error = squares.std(axis=0) / np.sqrt(len(runs)) / np.where(sd > 0, 2 * sd, 1)
         panel.errorbar(runs.time, sd, Z_95 * error, fmt=".", label="runs, 95% interval")

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import null_space
 
-from ode_reference.analysis.sparsity import thinned
 from ode_reference.analysis.system import STEP, System, in_parts
 from ode_reference.arrays import Floats, Integers
+from ode_reference.symbolic.groups import thinned
 
 _MOST_NEWTON_STEPS, _LONGEST_STEP = 60, 2.0
 _SOLVED = 1e-12

@@ -8,12 +8,12 @@ import functools
 import numpy as np
 
 from ode_reference.analysis.environment import Environment
-from ode_reference.analysis.sparsity import thinned
 from ode_reference.analysis.system import STEP
 from ode_reference.arrays import Floats
 from ode_reference.definition.checks import check_jump_process
 from ode_reference.dynamics.lsoda import integrate
 from ode_reference.errors import InputError, located
+from ode_reference.symbolic.groups import thinned
 from ode_reference.time.timeline import Timeline, make_timeline
 
 _MOST_NEWTON_STEPS = 200

@@ -8,13 +8,13 @@ import numpy as np
 from ode_reference import limits
 from ode_reference.analysis.propagators import NODES, period_map
 from ode_reference.analysis.routes import infection_routes
-from ode_reference.analysis.sparsity import thinned
 from ode_reference.analysis.system import System
 from ode_reference.arrays import Floats
 from ode_reference.definition.campaigns import Campaign
 from ode_reference.definition.schedule import ControlTable
 from ode_reference.dynamics.lsoda import integrate
 from ode_reference.errors import InputError, located
+from ode_reference.symbolic.groups import thinned
 from ode_reference.time.search import cut
 from ode_reference.time.timeline import Timeline, make_timeline
 

@@ -8,9 +8,9 @@ from scipy.linalg import null_space
 from ode_reference.analysis.balance import Balance, conserved, occupied
 from ode_reference.analysis.generations import Generations
 from ode_reference.analysis.large_balance import balance_of
-from ode_reference.analysis.sparsity import thinned
 from ode_reference.analysis.system import System
 from ode_reference.arrays import Floats
+from ode_reference.symbolic.groups import thinned
 
 _MOST_STARTS, _FEWEST_STARTS = 120, 4
 _WORK = 2e6  # rates evaluated in one Newton step over all starts

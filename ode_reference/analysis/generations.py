@@ -1,6 +1,7 @@
 """The infection linearised at the disease-free state, and the thresholds that follow from it."""
 
 import functools
+import logging
 import math
 from collections.abc import Callable
 
@@ -13,16 +14,23 @@ from ode_reference.analysis.linearisation import (
     warn_of_split_moves,
 )
 from ode_reference.analysis.propagators import log_growth, spectral_radius
-from ode_reference.analysis.sparsity import thinned
 from ode_reference.analysis.system import System
 from ode_reference.arrays import Floats
 from ode_reference.errors import InputError
+from ode_reference.symbolic.groups import thinned
+
+_log = logging.getLogger("malaria_abm")
+_SLOW, _SLOW_IN_SEASONS = 400, 50  # infected compartments
 
 
 class Generations:
     """With F for new infections and V for all other changes, rare infections follow x' = (F - V) x."""
 
     def __init__(self, system: System) -> None:
+        if len(system.infected) > (_SLOW_IN_SEASONS if system.period else _SLOW):
+            _log.info(
+                f"The theory of {len(system.infected):,} infected compartments may take a minute or more."
+            )
         self.system, self.steady = system, steady_state(system)
         jumps = system.jumps[:, system.infected]
         self.births = np.maximum(jumps, 0) * (jumps.sum(axis=1) > 0)[:, None]  # [transition, compartment]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ode_reference.figures import COLOURS, LINE_STYLES, literal, panels, time_label
+from ode_reference.reports.families import spread, summed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from ode_reference.analysis.result import Analysis
 
 Drawing = Callable[["Axes", "Analysis"], None]
-_MOST_BARS, _MOST_LINES = 16, 8
+_MOST_BARS, _MOST_LINES, _SPANNING_LINES = 16, 8, 6
 CAPTIONS = {
     "extinction_by_time": "The chance that one introduced infection is over by each time. Where a curve "
     "levels off below 1, the rest is the chance of an outbreak.",
@@ -35,7 +36,12 @@ def drawings(analysis: "Analysis") -> dict[str, Drawing]:
         chosen["extinction_by_start"] = _extinction_by_start
     if analysis.regime == "periodic":
         chosen["disease_free"] = _orbit
-    return chosen
+    return {name: draw for name, draw in chosen.items() if name not in analysis._left_out}
+
+
+def dangerous_first(analysis: "Analysis") -> list[str]:
+    """The infected compartments, by their chance of extinction."""
+    return sorted(analysis.extinction, key=analysis.extinction.__getitem__)
 
 
 def plot_analysis(analysis: "Analysis", only: str | None = None) -> "Figure":
@@ -101,8 +107,16 @@ def _lines(panel: "Axes", table: "pd.DataFrame", legend_title: str | None) -> No
         panel.legend(title=legend_title, frameon=False, fontsize="small", title_fontsize="small")
 
 
+def _chances(panel: "Axes", analysis: "Analysis", table: "pd.DataFrame") -> None:
+    """Of too many lines, those that span the range from the least chance to the greatest."""
+    if (count := len(analysis.extinction)) <= _MOST_LINES:
+        return _lines(panel, table, "from one")
+    names = spread(dangerous_first(analysis), _SPANNING_LINES)
+    _lines(panel, table[[table.columns[0], *names]], f"from one ({len(names)} of {count:,})")
+
+
 def _extinction_by_time(panel: "Axes", analysis: "Analysis") -> None:
-    _lines(panel, analysis.extinction_by_time(), "from one")
+    _chances(panel, analysis, analysis.extinction_by_time())
     panel.set(
         title=f"Extinction after introduction at t = {analysis.start:g}",
         xlabel=time_label(analysis.model.time_unit),
@@ -112,7 +126,7 @@ def _extinction_by_time(panel: "Axes", analysis: "Analysis") -> None:
 
 
 def _extinction_by_start(panel: "Axes", analysis: "Analysis") -> None:
-    _lines(panel, analysis.extinction_by_start(), "from one")
+    _chances(panel, analysis, analysis.extinction_by_start())
     panel.ticklabel_format(axis="y", useOffset=False)
     panel.set(
         title="Extinction by time of introduction",
@@ -123,6 +137,7 @@ def _extinction_by_start(panel: "Axes", analysis: "Analysis") -> None:
 
 def _orbit(panel: "Axes", analysis: "Analysis") -> None:
     orbit = analysis.disease_free_orbit()
+    orbit = orbit.iloc[:, :1].assign(**summed(analysis.model, orbit))
     amounts = orbit.iloc[:, 1:]
     present = amounts.columns[amounts.mean() > 0]
     orbit[present] /= amounts[present].mean()

@@ -7,12 +7,20 @@ from typing import Any
 
 import pandas as pd
 
-from ode_reference.analysis.plots import CAPTIONS, drawings, plot_analysis
+from ode_reference.analysis.formula import is_beyond_a_formula
+from ode_reference.analysis.plots import CAPTIONS, dangerous_first, drawings, plot_analysis
 from ode_reference.analysis.result import Analysis
+from ode_reference.reports.families import MOST_SHOWN, spread, summed, sums_note
 from ode_reference.reports.report import Picture, Report
 from ode_reference.reports.wording import listed, meaning, percent, sentences
 
-_MOST_INDICES_PRINTED = 12
+_MOST_INDICES_PRINTED = _MOST_CHANCES_PRINTED = 12
+_LEFT_OUT = {
+    "sensitivity": "The sensitivity of R0 is left out, since it would take many minutes for this model. "
+    "In Python, analyze(model).sensitivity computes it.",
+    "bifurcation": "The bifurcation at R0 = 1 is left out, since it would take many minutes for this model. "
+    "In Python, analyze(model).branch() follows it.",
+}
 
 
 def make_report(analysis: Analysis) -> Report:
@@ -28,17 +36,16 @@ def make_report(analysis: Analysis) -> Report:
     }
     if analysis.varies_in_time:
         tables["extinction_by_start"] = analysis.extinction_by_start
-    indices = _sensitivity(analysis)
-    indices = indices[indices["index"].abs() > 0].head(_MOST_INDICES_PRINTED)
+    tables = {name: table for name, table in tables.items() if name not in analysis._left_out}
     blocks: list[str | pd.DataFrame] = [
-        "The chance that the line of one infected individual dies out:",
-        _extinction(analysis),
+        *_extinction(analysis),
         _about_equilibria(analysis),
-        _equilibria(analysis),
+        _equilibria(analysis, functools.partial(summed, model)),
+        *sums_note(model),
         *_about_r0(analysis),
+        *(_largest_indices(analysis) if "sensitivity" in tables else []),
+        *(_LEFT_OUT[name] for name in analysis._left_out),
     ]
-    if len(indices):
-        blocks += ["What R0 depends on most, as its % change for a 1% rise:", indices]
     return Report(
         title=f"{model.name}: theory with {held}" if held else f"{model.name}: theory",
         model=model,
@@ -104,6 +111,8 @@ def _about_r0(analysis: Analysis) -> list[str]:
         blocks.append("The infection persists without humans, so it has no type reproduction number.")
     elif not math.isnan(number):
         blocks.append(f"The type reproduction number, from human to human, is {number:.5g}.")
+    if is_beyond_a_formula(analysis._generations.system):
+        return [*blocks, "No formula for R0 was sought: that of so large a model would be unreadable."]
     if formula is None:
         return [*blocks, "No short formula for R0 was found."]
     name = f"R0 without {_cycles(analysis)}" if analysis.regime == "periodic" else "R0"
@@ -113,23 +122,26 @@ def _about_r0(analysis: Analysis) -> list[str]:
 def _about_equilibria(analysis: Analysis) -> str:
     count = len(analysis.endemic)
     text = f"{count or 'No'} endemic equilibri{'a' if count > 1 else 'um'} found."
-    if analysis.bifurcation:
+    followed = "bifurcation" not in analysis._left_out
+    if followed and analysis.bifurcation:
         varied = analysis.bifurcation_parameter
         text += f" As {varied} varies, the bifurcation at R0 = 1 is {analysis.bifurcation}."
-    if analysis.fold_r0 is not None:
+    if followed and analysis.fold_r0 is not None:
         text += f" An endemic state exists down to the fold at R0 = {analysis.fold_r0:.4f}."
     if analysis.regime == "periodic":
         text += f" That is without {_cycles(analysis)}. The disease-free state is at t = {analysis.start:g}."
     return text
 
 
-def _equilibria(analysis: Analysis) -> pd.DataFrame:
-    names = analysis.model.compartment_names
+def _equilibria(
+    analysis: Analysis, shown: Callable[[dict[str, float]], dict[str, float]] = dict
+) -> pd.DataFrame:
+    names, without = analysis.model.compartment_names, shown(analysis.disease_free)
     verdict = "critical" if math.isclose(analysis.r0, 1) else "stable" if analysis.r0 < 1 else "unstable"
-    columns = {"compartment": names, f"disease-free ({verdict})": [*analysis.disease_free.values()]}
+    columns: dict[str, list] = {"compartment": [*without], f"disease-free ({verdict})": [*without.values()]}
     for number, each in enumerate(analysis.endemic, 1):
         heading = f"endemic {number} ({'stable' if each.stable else 'unstable'})"
-        columns[heading] = [each.state.get(name, math.nan) for name in names]
+        columns[heading] = [*shown({name: each.state.get(name, math.nan) for name in names}).values()]
     return pd.DataFrame(columns)
 
 
@@ -138,10 +150,22 @@ def _sensitivity(analysis: Analysis) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "value", "index"])
 
 
-def _extinction(analysis: Analysis) -> pd.DataFrame:
+def _largest_indices(analysis: Analysis) -> list[str | pd.DataFrame]:
+    indices = _sensitivity(analysis)
+    indices = indices[indices["index"].abs() > 0].head(_MOST_INDICES_PRINTED)
+    return ["What R0 depends on most, as its % change for a 1% rise:", indices] if len(indices) else []
+
+
+def _extinction(analysis: Analysis) -> list[str | pd.DataFrame]:
     until, *by_then = analysis.extinction_by_time().iloc[-1]
-    chances = analysis.extinction
-    return pd.DataFrame({"from one": [*chances], "ever": [*chances.values()], f"by t = {until:g}": by_then})
+    chances, text = analysis.extinction, "The chance that the line of one infected individual dies out"
+    table = pd.DataFrame({"from one": [*chances], "ever": [*chances.values()], f"by t = {until:g}": by_then})
+    if len(table) <= MOST_SHOWN:
+        return [f"{text}:", table]
+    shown = table.set_index("from one", drop=False).loc[
+        spread(dangerous_first(analysis), _MOST_CHANCES_PRINTED)
+    ]
+    return [f"{text}, for {len(shown)} of the {len(table):,} kinds, from the least to the greatest:", shown]
 
 
 def _data(analysis: Analysis) -> dict[str, Any]:
@@ -149,6 +173,7 @@ def _data(analysis: Analysis) -> dict[str, Any]:
         return {"time": table.iloc[:, 0], key: table.iloc[:, 1:].to_dict("list")}
 
     periodic, varies = analysis.regime == "periodic", analysis.varies_in_time
+    indices, branch = (name not in analysis._left_out for name in ("sensitivity", "bifurcation"))
     return {
         "r0": analysis.r0,
         "r0_holds_from": analysis.r0_holds_from,
@@ -157,12 +182,13 @@ def _data(analysis: Analysis) -> dict[str, Any]:
         "regime": analysis.regime,
         "formula": analysis.formula._asdict() if analysis.formula else None,
         "type_reproduction_number": analysis.type_reproduction_number,
-        "sensitivity": analysis.sensitivity,
+        "sensitivity": analysis.sensitivity if indices else None,
         "disease_free": analysis.disease_free,
         "disease_free_orbit": series(analysis.disease_free_orbit(), "state") if periodic else None,
         "endemic": [each._asdict() for each in analysis.endemic],
-        "bifurcation": analysis.bifurcation,
-        "fold_r0": analysis.fold_r0,
+        "bifurcation": analysis.bifurcation if branch else None,
+        "fold_r0": analysis.fold_r0 if branch else None,
+        "left_out": analysis._left_out,
         "start": analysis.start,
         "extinction": analysis.extinction,
         "extinction_by_time": series(analysis.extinction_by_time(), "probability"),

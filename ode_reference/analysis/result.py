@@ -1,6 +1,7 @@
 """Everything that theory says about a model, in one result."""
 
 import functools
+import logging
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -28,7 +29,11 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_log = logging.getLogger("malaria_abm")
 _DEFAULT_POINTS, _START_POINTS = 51, 97
+# Beyond these, a report leaves out what would take many minutes.
+_MOST_COMPARTMENTS_FOR_A_BRANCH = 600
+_MOST_DIFFERENCES, _MOST_INFECTED_IN_SEASONS = 50_000, 24  # the first is parameters × compartments
 # Where rates vary, each output time is a backward solution of its own.
 _MOST_VARYING_POINTS, _MOST_PERIODS = 2_000, 1_000
 
@@ -107,7 +112,7 @@ class Analysis(Result):
     @functools.cached_property
     def endemic(self) -> list[Equilibrium]:
         """The endemic equilibria, without seasons, each with `.state`, `.stable` and `.growth_rate`."""
-        branch = self._branch
+        branch = None if "bifurcation" in self._left_out else self._branch
         known = None if branch is None else branch.states_near(self.model.values[branch.parameter])
         return endemic_equilibria(self._generations, known)
 
@@ -190,7 +195,7 @@ class Analysis(Result):
             "R0 holds from time": self.r0_holds_from or None,
             "R0 without seasons": self.r0_without_seasons,
             "type reproduction number, human to human": self.type_reproduction_number,
-            "R0 at the fold": self.fold_r0,
+            "R0 at the fold": None if "bifurcation" in self._left_out else self.fold_r0,
         }
         rows |= {f"chance of extinction from one {name}": chance for name, chance in self.extinction.items()}
         return pd.DataFrame(
@@ -214,6 +219,18 @@ class Analysis(Result):
         return not self._branching.environment.is_constant
 
     @functools.cached_property
+    def _left_out(self) -> list[str]:
+        """What only its own attribute computes, and no report, summary or figure."""
+        model = self.model
+        many = len(model.parameters) * len(model.compartments) > _MOST_DIFFERENCES
+        seasons = self.regime == "periodic" and len(model.infected) > _MOST_INFECTED_IN_SEASONS
+        indices = (many or seasons) and self._indices_at_once is None
+        branch = len(model.compartments) > _MOST_COMPARTMENTS_FOR_A_BRANCH or (
+            indices and not model.r0_parameter
+        )
+        return ["sensitivity"] * indices + ["bifurcation"] * branch
+
+    @functools.cached_property
     def _indices_at_once(self) -> dict[str, float] | None:
         return by_eigenvectors(self._generations) if self._generations.system.is_large else None
 
@@ -224,6 +241,8 @@ class Analysis(Result):
     @functools.cached_property
     def _branch(self) -> Branch | None:
         name = self.bifurcation_parameter
+        if "bifurcation" in self._left_out:
+            _log.info("Following the endemic branch of so large a model may take many minutes.")
         return None if name is None else endemic_branch(self._generations, name)
 
 

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from ode_reference.analysis.generations import Generations
-from ode_reference.analysis.sparsity import thinned
 from ode_reference.analysis.system import STEP, System, in_parts, symbols_read
 from ode_reference.arrays import Floats
 from ode_reference.reports.wording import roughly
+from ode_reference.symbolic.groups import thinned
 
 _log = logging.getLogger("malaria_abm")
 _RELATIVE_STEP, _CHECKING_STEP, _AGREEMENT = 1e-4, 1e-6, 1e-5
@@ -24,9 +24,7 @@ def by_differences(generations: Generations) -> dict[str, float]:
     for name in names:
         indices[name] = _slope(generations, {name: 1.0}, _RELATIVE_STEP) if generations.r0 else math.nan
         if name == names[0] and (seconds := (time.perf_counter() - began) * len(names)) > _LONG_SECONDS:
-            _log.info(
-                f"Finding R0 again for each of {len(names):,} parameters will take roughly {roughly(seconds)}."
-            )
+            _log.info(f"The sensitivity to {len(names):,} parameters will take roughly {roughly(seconds)}.")
     return _ordered(indices)
 
 

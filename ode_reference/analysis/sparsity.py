@@ -1,7 +1,7 @@
 """Which rates read which compartments, so that a large model's slopes take few steps and little room."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,12 +64,3 @@ def rate_groups(equations: Equations) -> Groups:
 @functools.lru_cache(maxsize=4)
 def _read(equations: Equations) -> np.ndarray:
     return rate_groups(equations).compartments_read()
-
-
-def thinned(equations: Equations, matrix: Floats) -> Any:
-    """A matrix of jumps, to multiply by: sparse for a large model."""
-    if not is_large(equations):
-        return matrix
-    from scipy import sparse
-
-    return sparse.csr_array(matrix)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ode_reference.analysis.settling import Probe, Settling, after_campaigns
-from ode_reference.analysis.sparsity import Colouring, colouring, rate_groups, thinned
+from ode_reference.analysis.sparsity import Colouring, colouring, rate_groups
 from ode_reference.arrays import Floats, Integers
 from ode_reference.definition.campaigns import campaigns
 from ode_reference.definition.model import Model
@@ -21,7 +21,7 @@ from ode_reference.definition.undefined import check_limits
 from ode_reference.errors import InputError, bad_rate
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ARRAY_HELPERS, define
-from ode_reference.symbolic.groups import is_large
+from ode_reference.symbolic.groups import is_large, thinned
 from ode_reference.symbolic.source import render
 from ode_reference.time.rounds import apply_round
 from ode_reference.time.timeline import make_timeline

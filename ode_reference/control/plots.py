@@ -17,6 +17,7 @@ from ode_reference.figures import (
     shared_legend,
     time_label,
 )
+from ode_reference.reports.families import families, summed
 from ode_reference.reports.wording import meaning
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def plan_figure(plan: "Plan") -> "Figure":
     if plan.budget is not None:
         title += f" within a budget of {plan.budget:,.6g}"
     title += f", cost {plan.cost:,.6g}"
-    count = len(plan.state) + len(model.outputs) + 1
+    count = len(families(model)) + len(model.outputs) + 1
     figure, (first, *others) = panels(count, columns=3 if count in (5, 6, 9) else 4, width=3.4, title=title)
     for number, control in enumerate(model.controls):
         if control.name in plan.use:
@@ -47,8 +48,9 @@ def plan_figure(plan: "Plan") -> "Figure":
     with contextlib.suppress(InputError):  # a model may explode unless it is controlled
         without = "only the given controls" if plan.given else "no control"
         solutions[without] = solve_at(model, control_table(model, plan.baseline), times, plan.order)
-    for panel, name in zip(others, [*plan.state, *model.output_names], strict=True):
-        curves = [(each.state | each.outputs)[name] for each in solutions.values()]
+    shown = [summed(model, each.state) | each.outputs for each in solutions.values()]
+    for panel, name in zip(others, shown[0], strict=True):
+        curves = [each[name] for each in shown]
         for label, curve, colour, line in zip(solutions, curves, COLOURS[6:], LINE_STYLES, strict=False):
             panel.plot(times, curve, color=colour, linestyle=line, label=label)
         panel.set(title=literal(name), xlabel=time_label(model.time_unit), ylabel="model units")

@@ -17,7 +17,7 @@ from ode_reference.native.tabled import Compiled, Share, Terms, tabled_functions
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import FloatFunction, float_function
-from ode_reference.symbolic.groups import Group, groups_of, is_large
+from ode_reference.symbolic.groups import groups_of, is_large
 from ode_reference.symbolic.source import render
 
 _LONGEST_SUM = 50  # Python's compiler recurses along a sum
@@ -58,7 +58,7 @@ def slope_pattern(equations: Equations) -> Pattern:
     entries = (
         (row, place)
         for group in groups.groups
-        for target, places in zip(group.targets.tolist(), _amounts_read(group), strict=True)
+        for target, places in zip(group.targets.tolist(), group.amounts_read.T.tolist(), strict=True)
         for row, _ in feeds[target]
         for place in places
         if row < groups.unknowns
@@ -125,10 +125,6 @@ def _feeds(equations: Equations) -> dict[int, list[tuple[int, float]]]:
     return feeds | {groups.amounts - 1: [(groups.unknowns, 1.0)]}
 
 
-def _amounts_read(group: Group) -> list[list[int]]:
-    return group.reads[list(group.slots.values())].T.tolist()
-
-
 @functools.lru_cache(maxsize=16)
 def _tabled(equations: Equations) -> list[Compiled]:
     groups, feeds, pattern = groups_of(equations), _feeds(equations), slope_pattern(equations)
@@ -171,7 +167,7 @@ def _slope_terms(equations: Equations) -> Iterator[Terms]:
                 by_controls[column + len(equations.controls)] = by_controls[column].diff(control)
         entries = [
             (term, row, column, weight, number)
-            for term, read in enumerate(_amounts_read(group))
+            for term, read in enumerate(group.amounts_read.T.tolist())
             for number, column in enumerate([*read, *by_controls])
             for row, weight in feeds[group.targets[term]]
         ]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ode_reference import limits
 from ode_reference.arrays import Floats
 from ode_reference.definition.checks import ONLY_AN_ODE, check_jump_process
 from ode_reference.definition.model import Model
@@ -14,14 +15,16 @@ from ode_reference.definition.output_times import output_times
 from ode_reference.definition.schedule import ControlTable, Schedule, control_table
 from ode_reference.definition.undefined import check_limits
 from ode_reference.dynamics.lsoda import integrate
+from ode_reference.dynamics.rate_slopes import rate_slopes
 from ode_reference.dynamics.solution import solve_at
 from ode_reference.dynamics.thresholds import crossed_threshold, thresholds
 from ode_reference.errors import InputError, located, positive
 from ode_reference.figures import COLOURS, draw_band, literal, panels, shared_legend, time_label
 from ode_reference.refusals import refuses_policy
+from ode_reference.reports.families import examples, examples_note
 from ode_reference.reports.report import Report, Result
 from ode_reference.symbolic.equations import Equations
-from ode_reference.symbolic.functions import float_function
+from ode_reference.symbolic.groups import thinned
 from ode_reference.time.rounds import apply_round
 from ode_reference.time.timeline import make_timeline
 
@@ -69,9 +72,11 @@ class LinearNoise(Result):
 
     def plot(self) -> "Figure":
         title = f"{self.model.name}: linear noise approximation at size {self.size:g}"
-        figure, axes = panels(len(self.mean), columns=4 if len(self.mean) > 6 else 3, width=3.4, title=title)
-        for panel, (name, sd) in zip(axes, self.sd.items(), strict=True):
-            mean = self.mean[name]
+        names, sds = examples(self.model), self.sd
+        title += examples_note(self.model)
+        figure, axes = panels(len(names), columns=4 if len(names) > 6 else 3, width=3.4, title=title)
+        for panel, name in zip(axes, names, strict=True):
+            mean, sd = self.mean[name], sds[name]
             draw_band(panel, self.time, mean - 2 * sd, mean + 2 * sd, label="± 2 SD")
             panel.plot(self.time, mean, color=COLOURS[0], label="ODE")
             panel.set(title=literal(name), xlabel=time_label(self.model.time_unit), ylabel="individuals")
@@ -92,7 +97,9 @@ def linear_noise(
 ) -> LinearNoise:
     """The mean and covariance that runs approach in large populations, from the model's initial state."""
     size = model.size if size is None else positive("size", size)
-    times, expansion = output_times(model, until, points, start), _expansion(model.equations)
+    times = output_times(model, until, points, start)
+    _check_size(len(model.compartments), len(times))
+    expansion = _expansion(model.equations)
     controls = control_table(model, schedule, control)
     check_limits(model, emptied=False)
     check_jump_process(model, times[0], model.initial_state, controls.at(times[0]))
@@ -114,29 +121,24 @@ def linear_noise(
     )
 
 
+def _check_size(compartments: int, times: int) -> None:
+    if compartments > limits.NOISE_COMPARTMENTS:
+        raise InputError(
+            f"the linear noise approximation follows each pair of compartments, and allows "
+            f"{limits.NOISE_COMPARTMENTS} of them; this model has {compartments:,}"
+        )
+    if 3 * times * compartments**2 > limits.OUTPUT_VALUES:
+        raise InputError(f"{times:,} output times are too many for the covariance of a model of this size")
+
+
 class _Expansion:
     """The unknowns are the state, each transition's flow, its bias, and the covariance's upper triangle."""
 
     def __init__(self, equations: Equations) -> None:
-        states = list(enumerate(equations.states))
-        slopes = {
-            (j, a): rate.diff(x)
-            for j, rate in enumerate(equations.rates)
-            for a, x in states
-            if x in rate.free_symbols
-        }
-        bends = {
-            (*key, b): slope.diff(x)
-            for key, slope in slopes.items()
-            for b, x in states
-            if x in slope.free_symbols
-        }
-        self._evaluate = float_function(
-            [*equations.rates, *slopes.values(), *bends.values()], equations.slots
-        )
-        self._slopes = np.array([*slopes], dtype=int).reshape(-1, 2).T
-        self._bends = np.array([*bends], dtype=int).reshape(-1, 3).T
+        states, self._slopes = equations.states, rate_slopes(equations)
         self._jumps = equations.stoichiometry.astype(float)
+        # To multiply by, from the left.
+        self._pushes = thinned(equations, self._jumps.T)
         self._upper = np.triu_indices(len(states))
         self._square = np.zeros((len(states), len(states)), dtype=int)
         self._square[self._upper] = self._square.T[self._upper] = np.arange(len(self._upper[0]))
@@ -165,18 +167,11 @@ class _Expansion:
         ]
 
     def change(self, time: float, y: Floats, controls: list[float], parameters: list[float]) -> Floats:
-        jumps, (transitions, compartments) = self._jumps, self._jumps.shape
-        values = np.array(
-            self._evaluate(time, np.maximum(y[:compartments], 0).tolist(), controls, parameters)
-        )
-        rates, last_slope = values[:transitions], transitions + self._slopes.shape[1]
-        gradient = np.zeros(jumps.shape)
-        gradient[*self._slopes] = values[transitions:last_slope]
-        _, flow_bias, covariance = self.split(y)
-        j, a, b = self._bends
-        curvature = np.bincount(j, values[last_slope:] * covariance[a, b], minlength=transitions)
-        drag = jumps.T @ gradient @ covariance
-        spread = drag + drag.T + (jumps.T * rates) @ jumps
+        jumps, (_, flow_bias, covariance) = self._jumps, self.split(y)
+        state = np.maximum(y[: len(covariance)], 0)
+        rates, gradient, curvature = self._slopes(time, state, controls, parameters, covariance)
+        drag = self._pushes @ gradient @ covariance
+        spread = drag + drag.T + self._pushes @ (rates[:, None] * jumps)
         change = np.concatenate(
             [rates @ jumps, rates, gradient @ (flow_bias @ jumps) + curvature / 2, spread[self._upper]]
         )

@@ -9,6 +9,7 @@ import pandas as pd
 from ode_reference.arrays import Floats
 from ode_reference.definition.model import Model
 from ode_reference.dynamics.solution import Solution
+from ode_reference.reports.families import examples, examples_note, summed, sums_note
 from ode_reference.reports.report import Picture, Report
 from ode_reference.reports.wording import (
     duration,
@@ -30,7 +31,7 @@ def make_report(solution: Solution) -> Report:
     table = pd.DataFrame(
         [
             (meaning(model, name), x[0], x[-1], x.max(), time[x.argmax()])
-            for name, x in solution.state.items()
+            for name, x in summed(model, solution.state).items()
         ],
         columns=["compartment", "initial", "final", "highest", f"at time ({model.time_unit})"],
     )
@@ -44,6 +45,7 @@ def make_report(solution: Solution) -> Report:
         blocks=[
             "Each compartment, in the model's own units, at the output times:",
             table,
+            *sums_note(model),
             *output_blocks(time, solution.outputs),
         ],
         method=sentences(
@@ -98,8 +100,8 @@ def make_noise_report(noise: "LinearNoise") -> Report:
         model=noise.model,
         answer=infected_at_end(noise.model, noise.time, noise.mean),
         blocks=[
-            "Individuals at the end, with the SD that chance gives them:",
-            table[table["time"] == noise.time[-1]],
+            f"Individuals at the end, with the SD that chance gives them{examples_note(noise.model)}:",
+            table[(table["time"] == noise.time[-1]) & table["compartment"].isin(examples(noise.model))],
         ],
         method="Van Kampen's expansion about the ODE. It needs large counts, and ignores extinction.",
         data={"time": noise.time, "mean": noise.mean, "bias": noise.bias, "sd": noise.sd},

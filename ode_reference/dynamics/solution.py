@@ -16,6 +16,7 @@ from ode_reference.dynamics.feedback import react
 from ode_reference.dynamics.integrator import Integrator
 from ode_reference.errors import InputError, finite, positive
 from ode_reference.figures import COLOURS, label_output, literal, panels, time_label
+from ode_reference.reports.families import summed
 from ode_reference.reports.report import Report, Result
 from ode_reference.reports.wording import meaning
 from ode_reference.tables import over_time
@@ -58,12 +59,13 @@ class Solution(Result):
     def plot(self) -> "Figure":
         title = f"{self.model.name}: the ODE" + f" at Caputo order {self.order:g}" * (self.order != 1)
         ruled = list(self.policy.controls) if self.policy else []
-        count = len(self.state) + len(self.outputs) + len(ruled)
+        amounts = summed(self.model, self.state)
+        count = len(amounts) + len(self.outputs) + len(ruled)
         figure, axes = panels(count, columns=4 if count > 6 else 3, width=3.4, title=title)
-        for panel, (name, amount) in zip(axes, self.state.items(), strict=False):
+        for panel, (name, amount) in zip(axes, amounts.items(), strict=False):
             panel.plot(self.time, amount)
             panel.set(title=literal(name), xlabel=time_label(self.model.time_unit), ylabel="model units")
-        for panel, (name, values) in zip(axes[len(self.state) :], self.outputs.items(), strict=False):
+        for panel, (name, values) in zip(axes[len(amounts) :], self.outputs.items(), strict=False):
             panel.plot(self.time, values)
             label_output(panel, self.model, name, self.time, values)
             if not np.isfinite(values).all():

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ode_reference.arrays import Integers
+from ode_reference.arrays import Floats, Integers
 from ode_reference.native.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
@@ -33,6 +33,15 @@ def is_large(equations: Equations) -> bool:
     return next(itertools.islice(nodes, _MOST_WRITTEN_OUT, None), None) is not None
 
 
+def thinned(equations: Equations, matrix: Floats) -> Any:
+    """A matrix of jumps, to multiply by: sparse for a large model."""
+    if not is_large(equations):
+        return matrix
+    from scipy import sparse
+
+    return sparse.csr_array(matrix)
+
+
 class Group(NamedTuple):
     """Terms that differ only in what they read. The time and the controls stand in the expression."""
 
@@ -40,6 +49,11 @@ class Group(NamedTuple):
     slots: dict[sympy.Symbol, bool]  # whether each stands for an amount, and not for a constant
     reads: Integers  # [slot, term]: a place among the amounts, or among the constants
     targets: Integers  # [term], increasing: the amount that it adds to
+
+    @property
+    def amounts_read(self) -> Integers:
+        """The rows of `reads` that are places among the amounts."""
+        return self.reads[np.array(list(self.slots.values()), dtype=bool)]
 
 
 class Groups:
@@ -74,17 +88,23 @@ class Groups:
             reads[reads >= len(amounts)] -= 2 * len(amounts)
             self.groups.append(Group(*shapes[form], reads, targets))
 
+    def function(
+        self, group: Group, expressions: Sequence[sympy.Expr], helpers: Mapping[str, Any]
+    ) -> Callable[..., list[Any]]:
+        """f(t, u, amounts, constants, group.reads), which lists `expressions` in the group's slots."""
+        slots = self.clocks | {
+            symbol: f"{'amounts' if is_amount else 'constants'}[reads[{place}]]"
+            for place, (symbol, is_amount) in enumerate(group.slots.items())
+        }
+        line = f"return [{', '.join(render(each, slots) for each in expressions)}]"
+        return define("t, u, amounts, constants, reads", [line], helpers)
+
     def on_arrays(self, helpers: Mapping[str, Any]) -> Callable[..., Any]:
         """Like `array_function`, for arrays that may be complex."""
-        functions = []
-        for group in self.groups:
-            slots = {
-                symbol: f"{'amounts' if is_amount else 'constants'}[reads[{place}]]"
-                for place, (symbol, is_amount) in enumerate(group.slots.items())
-            }
-            line = f"return {render(group.expression, self.clocks | slots)}"
-            targets, firsts = np.unique(group.targets, return_index=True)
-            functions.append((define("t, u, amounts, constants, reads", [line], helpers), targets, firsts))
+        functions = [
+            (self.function(group, [group.expression], helpers), *np.unique(group.targets, return_index=True))
+            for group in self.groups
+        ]
 
         @np.errstate(all="ignore")
         def evaluate(t: Any, x: Any, u: Any, p: Any) -> Any:
@@ -97,7 +117,7 @@ class Groups:
             amounts[: self.compartments] = x
             constants = np.concatenate([p, np.multiply.outer(self.numbers, np.ones(p.shape[1:]))])
             for group, (function, targets, firsts) in zip(self.groups, functions, strict=True):
-                values = function(t, u, amounts, constants, group.reads)
+                [values] = function(t, u, amounts, constants, group.reads)
                 if len(targets) < len(group.targets):
                     values = np.add.reduceat(np.broadcast_to(values, (len(group.targets), *shape)), firsts)
                 amounts[targets] += values
@@ -109,7 +129,7 @@ class Groups:
         """[expression, compartment]: whether it reads it, perhaps through a total."""
         read = np.eye(self.amounts, self.compartments, dtype=bool)
         for group in self.groups:
-            for places in group.reads[list(group.slots.values())]:
+            for places in group.amounts_read:
                 for target, place in zip(group.targets, places, strict=True):
                     read[target] |= read[place]
         return read[self.unknowns :]
