@@ -7,9 +7,8 @@ from abm.compiled.reviews import hold_controls, next_review_time, pay_until, rev
 from abm.compiled.rounds import meet_rounds, next_round_time
 from abm.compiled.streams import next_word, start_if_fresh
 from abm.exact.lanes import DEADLINE, FAULT, LANES, MILESTONE, draw, fire_certain, move_clocks
-from abm.exact.layout import ExactModel, LaneArrays, evaluate
+from abm.exact.layout import ExactModel, LaneArrays, load_cost_inputs
 from abm.exact.thinning import begin_window, end_window, resolve_slack
-from abm.hazards.cost import GAUSS_NODES, GAUSS_WEIGHTS
 from ode_reference.arrays import Integers
 from ode_reference.native.cache import inlined, lean_kernel
 from ode_reference.native.functions import call
@@ -27,7 +26,7 @@ def run_lanes(
     cancel: Integers,
 ) -> int:
     """Advance the runs. A lane that finishes takes the next one. Returns the lane of a fault, or -1."""
-    lanes = work.lanes[0]
+    lanes, scale = work.lanes[0], 1.0 / runs.size
     started, width = 0, min(LANES, len(envelopes.rows))
     for lane in range(width):
         work.progress[lane].row, lanes.outcome[lane] = _IDLE, DEADLINE
@@ -44,10 +43,10 @@ def run_lanes(
         while width > 0 and work.progress[width - 1].row == _IDLE:
             width -= 1
         draw(lanes, width)
-        call(model.lane_rates, (lanes, width, 1.0 / runs.size, work.counts, work.coefficients, work.floors))
+        call(model.lane_rates, (lanes, width, scale, work.counts, work.coefficients, work.floors))
         move_clocks(lanes, width, runs.size, model.least_rate, model.most_rate, runs.threshold)
         if model.mixed_cost != 0:
-            _add_mixed_cost(runs, model, work, width)
+            call(model.mixed_cost, (lanes, width, scale, work.counts, work.cost_inputs, work.floors))
     return -1
 
 
@@ -81,7 +80,8 @@ def _attend(
     elif stops or time >= runs.until[run.row] or not _review_if_due(runs, reviews, envelopes, work, lane):
         copy_into(runs.counts[run.row], work.counts[:, lane])
         copy_into(runs.firings[run.row], work.events[:, lane])
-        runs.time[run.row], runs.cost[run.row], runs.stopped[run.row] = time, lanes.cost[lane], stops
+        runs.time[run.row], runs.stopped[run.row] = time, stops
+        runs.cost[run.row], runs.spending[run.row] = lanes.cost[lane], lanes.spending[lane]
         run.row, lanes.deadline[lane] = _IDLE, time
     elif time < run.pause:
         begin_window(runs, model, work, lane)
@@ -122,7 +122,11 @@ def _take_up(
     start_if_fresh(stream)
     lanes.a[lane], lanes.b[lane] = next_word(stream), next_word(stream)
     lanes.c[lane], lanes.d[lane] = next_word(stream), next_word(stream)
-    lanes.time[lane], lanes.cost[lane] = runs.time[row], runs.cost[row]
+    lanes.time[lane], lanes.cost[lane], lanes.spending[lane] = (
+        runs.time[row],
+        runs.cost[row],
+        runs.spending[row],
+    )
     lanes.was_clear[lane], lanes.shown[lane] = 0.0, 1.0
     lanes.horizon[lane], lanes.total[lane] = np.inf, 0.0
     copy_into(work.counts[:-1, lane], runs.counts[row])
@@ -146,17 +150,7 @@ def _go_on(runs: RunArrays, envelopes: Envelopes, model: ExactModel, work: LaneA
     run.tight = envelopes.tight[run.interval]
     run.pause = min(envelopes.ends[run.interval], runs.saved_times[run.saves], runs.until[run.row])
     run.pause = min(run.pause, next_round_time(runs, run.row), next_review_time(runs, run.row))
+    if model.mixed_cost != 0:
+        load_cost_inputs(runs, work, lane)
     # A window needs this interval's floors, so with a pool we come back after one step of no length.
     lanes.deadline[lane] = run.pause if model.pool < 0 else lanes.time[lane]
-
-
-@inlined
-def _add_mixed_cost(runs: RunArrays, model: ExactModel, work: LaneArrays, width: int) -> None:
-    lanes = work.lanes[0]
-    for lane in range(width):
-        start = lanes.previous_time[lane]
-        length = lanes.time[lane] - start
-        for node in range(len(GAUSS_NODES) * (length > 0.0)):
-            evaluate(model.mixed_cost, runs, work, lane, start + GAUSS_NODES[node] * length)
-            lanes.cost[lane] += GAUSS_WEIGHTS[node] * length * work.values[0]
-            runs.spending[work.progress[lane].row] += GAUSS_WEIGHTS[node] * length * work.values[1]

@@ -7,6 +7,7 @@ from abm.compiled.layout import Envelopes, Reviews, RunArrays
 from abm.compiled.policy_code import held_controls
 from abm.engine import NEGATIVE_RATE_TOLERANCE
 from abm.exact.direct import run_lanes
+from abm.exact.lane_code import lane_cost
 from abm.exact.lane_rates import Groups, lane_rates
 from abm.exact.lanes import LANES, jump_table
 from abm.exact.layout import ExactModel, lane_arrays
@@ -36,7 +37,7 @@ class ExactEngine(CompiledEngine):
         self._model = ExactModel(
             lane_rates=0,
             true_rates=code.true_rates,
-            mixed_cost=code.mixed_cost,
+            mixed_cost=lane_cost(scenario.model.equations),
             jumps=jump_table(scenario.model.equations.stoichiometry),
             doubtful=np.array(code.doubtful, dtype=np.int64),
             roles=np.array(code.roles, dtype=np.int64),
@@ -54,7 +55,8 @@ class ExactEngine(CompiledEngine):
 
     def _call_kernel(self, runs: RunArrays, reviews: Reviews, envelopes: Envelopes, cancel: Integers) -> None:
         signed = envelopes.signed or bool(self._held)  # a review may give a coefficient any sign
-        model = self._model._replace(lane_rates=self._code.address(signed))
+        uncontrolled = self._code.is_uncontrolled(envelopes.ranges)
+        model = self._model._replace(lane_rates=self._code.address(signed, uncontrolled))
         work = lane_arrays(runs, envelopes, model)
         if (lane := run_lanes(runs, reviews, envelopes, model, work, cancel)) >= 0:
             lanes, run, counts = work.lanes[0], work.progress[lane], work.counts[:, lane].copy()

@@ -1,41 +1,33 @@
-"""The one part of the exact engine that is written anew for each model: its rates, across the lanes."""
+"""The part of the exact engine that is written anew for each model: its rates, across the lanes."""
 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Collection
 from typing import NamedTuple
 
+from abm.exact.lane_code import lane_function
 from abm.exact.lanes import LANES
 from abm.hazards.bands import BAND
 from abm.hazards.bounds import RateBounds
 from abm.hazards.coefficients import Coefficients
 from abm.hazards.cost import cost_parts
 from abm.pool_detection import BIRTH, DEATH, EXIT, UNRELATED, Pool, find_pool
-from ode_reference.native.cache import generated_module
+from ode_reference.arrays import Floats
 from ode_reference.native.derived import Derived
-from ode_reference.native.functions import HEADER, native_function
+from ode_reference.native.functions import native_function
 from ode_reference.native.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.intervals import IntervalWriter, Range
 
-_PREAMBLE = f"""{HEADER}
-from numba import from_dtype
-
-from abm.exact.lanes import LANE_TABLE
-
-signature = types.void(from_dtype(LANE_TABLE), types.int64, types.float64, doubles, doubles, doubles)
-
-
-@cfunc(signature, cache=True, error_model="numpy")
-def function(lanes, width, scale, counts, coefficients, floors):
-"""
 _CERTAIN = {
     UNRELATED: "{floor}",
     BIRTH: "{floor} * shown",
     DEATH: "{floor} * {safe} * shown",
     EXIT: "{floor} * {safe}",
 }
+_NOTHING = "-0.0"  # adding it compiles to nothing, and the sums around it keep their order and rounding
 _BLOCK = 4  # transitions whose rates are summed in one chain; longer chains keep the processor waiting
 _REACH = 7.0  # mean waits for which a step's bounds hold: more would loosen them, and fewer would end idly
 
@@ -77,32 +69,49 @@ class LaneRates(Derived):
         # Addresses, or 0. The doubtful rates at any one time are per member where the floors are.
         doubtful_rates = [pool.rates[j] for j in self.doubtful]
         self.true_rates = native_function(doubtful_rates, equations.slots) if any(varying) else 0
-        self.mixed_cost = (
-            native_function([cost.mixed, cost.mixed_spending], equations.slots) if cost.mixed != 0 else 0
-        )
+        # What the varying coefficients become when no control is in use, as in most runs.
+        self._vanishing = [
+            k for k, each in enumerate(self._coefficients.varying) if _needs(equations.controls, each)
+        ]
+        self._level = [
+            k
+            for k, each in enumerate(self._coefficients.varying)
+            if k in self._vanishing or not each.has(equations.time)
+        ]
+
+    def is_uncontrolled(self, ranges: Floats) -> bool:
+        """Whether these of an Envelope are as they would be with no control, for which less code will do."""
+        low, high = ranges[:, ::2], ranges[:, 1::2]
+        return bool((low[:, self._level] == high[:, self._level]).all() and not low[:, self._vanishing].any())
 
     @kept
-    def address(self, signed: bool) -> int:
-        """Of the function above. Where no coefficient is negative, most rates need no test of their sign."""
-        return generated_module(_source(self.bounds, self._lines(signed))).function.address
+    def address(self, signed: bool, uncontrolled: bool) -> int:
+        """Where no coefficient is negative, most rates need no test of their sign."""
+        return lane_function(self._equations, _reads(self.bounds) + self._lines(signed, uncontrolled))
 
-    def _lines(self, signed: bool) -> list[str]:
+    def _lines(self, signed: bool, uncontrolled: bool) -> list[str]:
         writer = self._coefficients.writer("y{}", "c{}", "low{}", "high{}")
         certain, slacks, safe = [], [], f"y{self.pool}"
         signs = [f"y{i}" for i in _may_go_negative(self._equations)]  # all that must not be negative
+        varying = list(self._coefficients.varying.values())
+        level, zero = ({varying[k] for k in each if uncontrolled} for each in (self._level, self._vanishing))
         for j, (rate, role) in enumerate(zip(self._rates, self._pool.roles, strict=True)):
             trusted = not signed and _keeps_sign(rate)
             floor, high = _floor_and_ceiling(writer, rate, trusted)
-            if j in self.doubtful:
-                writer.lines.append(f"floors[{self.doubtful.index(j) * LANES} + lane] = {floor}")
+            never = _needs(zero, rate) and rate.is_polynomial()
+            if j in self.doubtful and not never:
+                writer.lines.append(f"outputs[{self.doubtful.index(j) * LANES} + lane] = {floor}")
             if role == EXIT:
-                slacks.append(writer.assign(f"{floor} * unsure"))
-            certain.append(writer.assign(_CERTAIN[role].format(floor=floor, safe=safe)))
+                slacks.append(_NOTHING if never else writer.assign(f"{floor} * unsure"))
+            certain.append(
+                _NOTHING if never else writer.assign(_CERTAIN[role].format(floor=floor, safe=safe))
+            )
             members = f" * ({safe} + unsure)" if role in (DEATH, EXIT) else ""
             if role == BIRTH and self._hidden_slack:
                 slacks.append(writer.assign(f"{high} - {floor} if shown == 1.0 else {self._hidden_slack}"))
             elif floor != high:
-                slacks.append(writer.assign(f"({high} - {floor}){members}"))
+                known = rate.free_symbols.intersection(varying) <= level
+                slacks.append(_NOTHING if known else writer.assign(f"({high} - {floor}){members}"))
             if not trusted:
                 signs.append(writer.assign(high + members))
         _write_choice(writer, certain, _fold(writer, "{} + {}", slacks))
@@ -128,6 +137,15 @@ def _may_go_negative(equations: Equations) -> list[int]:
             for rate, jump in zip(equations.rates, jumps, strict=True)
         )
     ]
+
+
+def _needs(symbols: Collection[sympy.Symbol], expression: sympy.Expr) -> bool:
+    """Whether each of its terms has one of them as a factor."""
+    if expression.is_Add:
+        return all(_needs(symbols, term) for term in expression.args)
+    return (
+        any(_needs(symbols, each) for each in expression.args) if expression.is_Mul else expression in symbols
+    )
 
 
 def _keeps_sign(rate: sympy.Expr) -> bool:
@@ -191,14 +209,10 @@ def _narrowing(places: list[int]) -> list[str]:
     return lines if places else []
 
 
-def _source(bounds: RateBounds, lines: list[str]) -> str:
+def _reads(bounds: RateBounds) -> list[str]:
     coefficients, places = bounds.coefficients, bounds.bands.places
-    reads = ["shown, unsure = lanes.shown[lane], lanes.unsure[lane]"]
-    for i in range(len(coefficients.equations.states)):
-        reads += [f"x{i} = counts[{i * LANES} + lane]", f"y{i} = x{i} * scale"]
     names = [f"{end}{i}" for i in range(len(coefficients.varying)) for end in ("low", "high")]
     names += [f"band_{column}{i}" for i in places for column in BAND]
     names += [f"c{i}" for i in range(len(coefficients.constant))]
-    reads += [f"{name} = coefficients[{i * LANES} + lane]" for i, name in enumerate(names)]
-    body = ["for lane in range(width):", *(f"    {line}" for line in reads + _narrowing(places) + lines)]
-    return _PREAMBLE + "".join(f"    {line}\n" for line in body)
+    reads = [f"{name} = inputs[{i * LANES} + lane]" for i, name in enumerate(names)]
+    return ["shown, unsure = lanes.shown[lane], lanes.unsure[lane]", *reads, *_narrowing(places)]

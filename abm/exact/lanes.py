@@ -11,13 +11,14 @@ import numpy as np
 from abm.compiled.streams import minus_log, unit, xoshiro
 from ode_reference.arrays import Floats, Integers
 from ode_reference.native.cache import inlined, routine
+from ode_reference.native.functions import flat
 
 LANES = 32
 # Outcomes of a step, besides a transition's number. One past the last transition is the slack.
 DEADLINE, MILESTONE, FAULT = -1, -2, -3
 
 _FIELDS = (
-    *("time", "previous_time", "deadline", "cost", "wait", "pick"),
+    *("time", "previous_time", "deadline", "cost", "spending", "wait", "pick"),
     "horizon",  # how long the bounds of this step hold, where they come from bands
     "was_clear",  # 1 if nobody was infected when we last looked
     "shown",  # 1 while the pool's births and deaths are ordinary events
@@ -30,7 +31,7 @@ LANE_TABLE = np.dtype(
     + [(name, np.int64, LANES) for name in ("outcome", "last_transition", "waiting")]
 )
 Lanes = Any  # one record of LANE_TABLE
-# A transition changes two counts. One that changes more goes on in the row `rest`, which is otherwise 0.
+# A transition changes two counts, whose rows start at `places`. Any more go on in the row `rest`, if not 0.
 JUMP = np.dtype([("places", np.uint64, 2), ("changes", np.float64, 2), ("rest", np.uint64)])
 
 
@@ -39,9 +40,9 @@ def jump_table(stoichiometry: Integers) -> np.ndarray:
     transitions, spare = stoichiometry.shape
     rows: list[Any] = [None] * transitions
     for row, jump in enumerate(stoichiometry.tolist()):
-        moves = [(place, change) for place, change in enumerate(jump) if change]
+        moves = [(place * LANES, change) for place, change in enumerate(jump) if change]
         while True:
-            places, changes = zip(*[*moves, (spare, 0), (spare, 0)][:2], strict=True)
+            places, changes = zip(*[*moves, (spare * LANES, 0), (spare * LANES, 0)][:2], strict=True)
             moves = moves[2:]
             rows[row] = (places, changes, len(rows) if moves else 0)
             if not moves:
@@ -77,7 +78,8 @@ def move_clocks(lanes: Lanes, width: int, size: float, least: float, most: float
             lanes.level[lane] >= threshold
         )
         reached = arrival if fires else deadline
-        reached = reached if sound & (not notable) else time
+        latest = np.inf if sound & (not notable) else time
+        reached = reached if reached < latest else latest  # a plain choice would be a masked store: slow
         outcome = lanes.outcome[lane]
         outcome = outcome if fires else DEADLINE
         outcome = MILESTONE if notable else outcome
@@ -88,14 +90,14 @@ def move_clocks(lanes: Lanes, width: int, size: float, least: float, most: float
 
 @inlined
 def fire(lanes: Lanes, lane: int, transition: int, jumps: np.ndarray, counts: Floats, events: Floats) -> None:
-    # Unsigned indices spare numba's test for negative ones.
+    # Flat, unsigned indices spare numba a product and a test for negative ones.
     row, column = np.uint64(transition), np.uint64(lane)
-    events[row, column] += 1.0
+    flat(events)[row * np.uint64(LANES) + column] += 1.0
     lanes.last_transition[column] = transition
     while True:
         jump = jumps[row]
-        counts[jump.places[0], column] += jump.changes[0]
-        counts[jump.places[1], column] += jump.changes[1]
+        flat(counts)[jump.places[0] + column] += jump.changes[0]
+        flat(counts)[jump.places[1] + column] += jump.changes[1]
         row = jump.rest
         if row == 0:
             break

@@ -6,7 +6,7 @@ from abm.compiled.layout import RunArrays
 from abm.compiled.streams import Stream, uniform
 from abm.compiled.variates import binomial
 from abm.exact.lanes import fire
-from abm.exact.layout import ExactModel, LaneArrays, evaluate
+from abm.exact.layout import ExactModel, LaneArrays, evaluate_rates
 from abm.exact.pool import catch_up, open_window, pick_member, window_length
 from abm.hazards.bands import LOW, MIDDLE, SLOPE
 from abm.pool_detection import BIRTH, DEATH, EXIT
@@ -22,7 +22,7 @@ def resolve_slack(runs: RunArrays, model: ExactModel, work: LaneArrays, lane: in
     lanes, stream, window = work.lanes[0], runs.streams[work.progress[lane].row], work.windows[lane]
     time, tight = lanes.time[lane], work.progress[lane].tight
     if not tight:
-        evaluate(model.true_rates, runs, work, lane, time)
+        evaluate_rates(runs, model, work, lane, time)
     safe = work.counts[model.pool, lane] / runs.size
     left = uniform(stream) * lanes.slack[lane]
     for k in range(len(model.doubtful)):

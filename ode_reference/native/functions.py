@@ -60,7 +60,19 @@ def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
     return types.void(address, arguments), generate
 
 
+def _flat(typing_context: Any, array: Any) -> Any:
+    """In compiled code, a pointer to the items of a contiguous array."""
+    if array.layout != "C":
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_array(array)(context, builder, values[0]).data
+
+    return types.CPointer(array.dtype)(array), generate
+
+
 call: Any = intrinsic(_call)
+flat: Any = intrinsic(_flat)
 
 
 @inlined
