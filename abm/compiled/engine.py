@@ -43,6 +43,7 @@ class CompiledEngine(Engine):
         super().__init__(scenario)
         self._bounds, self._widest, self._threshold = bounds, widest, float(scenario.level.least)
         self._held = bounds.coefficients.held
+        self._no_reviews = no_reviews() if self._held else None  # so that a scenario needs one kernel
         self._envelope = make_envelope(scenario, bounds, widest)
         self._shared = self._envelope._replace(edges=self._kernel_edges(self._envelope.edges, scenario))
         self._timetable, self._stoichiometry = (
@@ -52,7 +53,9 @@ class CompiledEngine(Engine):
         self._own_envelope = functools.lru_cache(maxsize=128)(self._make_own_envelope)
 
     @abc.abstractmethod
-    def _call_kernel(self, runs: RunArrays, reviews: Reviews, envelopes: Envelopes, cancel: Integers) -> None:
+    def _call_kernel(
+        self, runs: RunArrays, reviews: Reviews | None, envelopes: Envelopes, cancel: Integers
+    ) -> None:
         """Advance the runs that `envelopes` lists."""
 
     def _kernel_edges(self, edges: Floats, scenario: Scenario) -> Floats:
@@ -60,7 +63,9 @@ class CompiledEngine(Engine):
         return edges
 
     def _advance(self, state: State, until: Floats, times: Floats, saved: Saved, cancel: Integers) -> State:
-        self._meet_rounds_and_move(state, self._run_arrays(state, until, times, saved), no_reviews(), cancel)
+        self._meet_rounds_and_move(
+            state, self._run_arrays(state, until, times, saved), self._no_reviews, cancel
+        )
         return state
 
     def _advance_to_review(
@@ -87,7 +92,7 @@ class CompiledEngine(Engine):
         return state
 
     def _meet_rounds_and_move(
-        self, state: State, runs: RunArrays, reviews: Reviews, cancel: Integers
+        self, state: State, runs: RunArrays, reviews: Reviews | None, cancel: Integers
     ) -> None:
         moving = state.moving(runs.until)
         if not self.scenario.model.rounds:
@@ -98,7 +103,7 @@ class CompiledEngine(Engine):
             state.before_rounds[block] = rounds["time"][places[block]] <= state.time[block] * DUE
 
     def _move(
-        self, state: State, runs: RunArrays, reviews: Reviews, moving: np.ndarray, cancel: Integers
+        self, state: State, runs: RunArrays, reviews: Reviews | None, moving: np.ndarray, cancel: Integers
     ) -> None:
         own = moving & state.departs() & (runs.until > state.time)
         self._call_kernel(

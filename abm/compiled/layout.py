@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 
 from ode_reference.arrays import Floats, Integers
 from ode_reference.native.bundles import bundle
-from ode_reference.native.cache import inlined
+from ode_reference.native.cache import inlined, outlined
 from ode_reference.native.functions import controls_at
 
 _CACHE_LINE = 64
@@ -16,10 +16,7 @@ _CACHE_LINE = 64
 
 @bundle
 class Reviews(NamedTuple):
-    """A policy, and what a State keeps of it. With no policy the addresses are 0.
-
-    It is kept apart from the RunArrays, whose every field adds to the time of compiling each function.
-    """
+    """A policy, and what a State keeps of it. Where a call makes no reviews, the addresses are 0."""
 
     rules: int  # the addresses of functions like those of `native_function`
     constants: int
@@ -87,7 +84,7 @@ class Envelopes(NamedTuple):
     signed: bool  # whether a coefficient may be negative
 
 
-@inlined
+@outlined
 def controls_of(runs: RunArrays, row: int, time: float, before: bool, out: Floats) -> None:
     controls_at(runs.control_times, runs.control_values, time, before, out)
     for control in range(len(out)):
@@ -113,7 +110,7 @@ def save(runs: RunArrays, row: int, number: int, counts: Floats, firings: Floats
         copy_into(runs.saved_controls[row, number], runs.controls[row])
 
 
-@inlined
+@outlined
 def copy_into(target: Floats, source: Floats) -> None:
     """As much as `target` holds. A slice's assignment would allocate."""
     for position in range(len(target)):

@@ -1,4 +1,7 @@
-"""A policy's reviews in the kernels, as abm.reviews makes them between calls."""
+"""A policy's reviews in the kernels, as abm.reviews makes them between calls.
+
+With no policy `reviews` is None, and numba compiles none of this.
+"""
 
 import numpy as np
 
@@ -6,7 +9,7 @@ from abm.compiled.layout import Reviews, RunArrays, controls_of, copy_into
 from abm.compiled.reports import thin_one
 from abm.hazards.bounds import NEGLIGIBLE
 from ode_reference.arrays import Floats
-from ode_reference.native.cache import inlined, routine
+from ode_reference.native.cache import inlined, outlined
 from ode_reference.native.functions import call
 
 
@@ -15,20 +18,20 @@ def next_review_time(runs: RunArrays, row: int) -> float:
     return runs.review_times[runs.next_review[row]]
 
 
-@routine
-def hold_controls(runs: RunArrays, reviews: Reviews, row: int, time: float, constants: Floats) -> None:
+@outlined
+def hold_controls(runs: RunArrays, reviews: Reviews | None, row: int, time: float, constants: Floats) -> None:
     """Work out the run's constant coefficients, which read the controls that a policy holds."""
-    if reviews.constants != 0:
+    if reviews is not None and reviews.constants != 0:
         controls_of(runs, row, time, False, reviews.controls)
         call(reviews.constants, (time, reviews.seen, reviews.controls, runs.parameters[row], constants))
         for k in range(len(constants)):
             constants[k] = 0.0 if abs(constants[k]) < NEGLIGIBLE else constants[k]
 
 
-@inlined
-def pay_until(runs: RunArrays, reviews: Reviews, row: int, time: float) -> None:
+@outlined
+def pay_until(runs: RunArrays, reviews: Reviews | None, row: int, time: float) -> None:
     """Integrate the stateless cost since the run's last pause, over which it changes gently."""
-    if reviews.stateless_cost != 0:
+    if reviews is not None and reviews.stateless_cost != 0:
         start, parameters = reviews.paid_until[row], runs.parameters[row]
         for node in range(len(reviews.nodes) * (time > start)):
             at = start + reviews.nodes[node] * (time - start)
@@ -40,10 +43,10 @@ def pay_until(runs: RunArrays, reviews: Reviews, row: int, time: float) -> None:
         reviews.paid_until[row] = time
 
 
-@routine
+@outlined
 def review(
     runs: RunArrays,
-    reviews: Reviews,
+    reviews: Reviews | None,
     row: int,
     time: float,
     counts: Floats,
@@ -51,6 +54,8 @@ def review(
     constants: Floats,
 ) -> bool:
     """False, with nothing changed, if a rule gives NaN. The run then ends here, for Python to explain."""
+    if reviews is None:
+        return True
     seen, results, memory = reviews.seen, reviews.results, reviews.memory[row]
     first_memory = len(seen) - len(memory)
     first_report = first_memory - len(reviews.shares)

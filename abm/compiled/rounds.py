@@ -3,7 +3,7 @@
 from abm.compiled.layout import RunArrays
 from abm.compiled.variates import binomial
 from ode_reference.arrays import Floats
-from ode_reference.native.cache import inlined
+from ode_reference.native.cache import inlined, outlined
 from ode_reference.time.rounds import DUE
 
 
@@ -15,7 +15,14 @@ def next_round_time(runs: RunArrays, row: int) -> float:
 @inlined
 def meet_rounds(runs: RunArrays, row: int, time: float, counts: Floats, firings: Floats) -> bool:
     """Carry out the run's rounds that are due at `time`. Returns whether there were any."""
-    first = runs.next_round[row]
+    due = next_round_time(runs, row) <= time * DUE
+    if due:
+        _carry_out(runs, row, time, counts, firings)
+    return due
+
+
+@outlined
+def _carry_out(runs: RunArrays, row: int, time: float, counts: Floats, firings: Floats) -> None:
     while next_round_time(runs, row) <= time * DUE:
         one = runs.rounds[runs.next_round[row]]
         held = counts[one.reads]
@@ -25,4 +32,3 @@ def meet_rounds(runs: RunArrays, row: int, time: float, counts: Floats, firings:
             counts[compartment] += moved * runs.stoichiometry[one.transition, compartment]
         firings[one.transition] += moved
         runs.next_round[row] += 1
-    return runs.next_round[row] > first

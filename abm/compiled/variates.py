@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from abm.compiled.streams import Stream, uniform
-from ode_reference.native.cache import routine
+from ode_reference.native.cache import outlined, routine
 
 _LEAST_MEAN_FOR_REJECTION = 10.0
 _LONGEST_SEARCH = 200  # far beyond any mass: rounding must not keep an inversion going
@@ -75,7 +75,7 @@ def binomial(stream: Stream, trials: float, chance: float) -> float:
     return trials - hits if chance > 0.5 else hits
 
 
-@routine
+@outlined
 def _binomial_by_inversion(stream: Stream, trials: float, chance: float) -> float:
     left, odds = uniform(stream), chance / (1.0 - chance)
     k, mass = 0.0, math.exp(trials * math.log1p(-chance))
@@ -85,7 +85,7 @@ def _binomial_by_inversion(stream: Stream, trials: float, chance: float) -> floa
     return k
 
 
-@routine
+@outlined
 def _binomial_by_rejection(stream: Stream, trials: float, chance: float) -> float:
     mean, rest = trials * chance, trials * (1.0 - chance)
     spread = math.sqrt(mean * (1.0 - chance))

@@ -10,7 +10,7 @@ from abm.exact.lanes import DEADLINE, FAULT, LANES, MILESTONE, draw, fire_certai
 from abm.exact.layout import ExactModel, LaneArrays, load_cost_inputs
 from abm.exact.thinning import begin_window, end_window, resolve_slack
 from ode_reference.arrays import Integers
-from ode_reference.native.cache import inlined, lean_kernel
+from ode_reference.native.cache import inlined, lean_kernel, outlined
 from ode_reference.native.functions import call
 
 _IDLE = -1
@@ -19,7 +19,7 @@ _IDLE = -1
 @lean_kernel
 def run_lanes(
     runs: RunArrays,
-    reviews: Reviews,
+    reviews: Reviews | None,
     envelopes: Envelopes,
     model: ExactModel,
     work: LaneArrays,
@@ -52,7 +52,12 @@ def run_lanes(
 
 @inlined
 def _attend(
-    runs: RunArrays, reviews: Reviews, envelopes: Envelopes, model: ExactModel, work: LaneArrays, lane: int
+    runs: RunArrays,
+    reviews: Reviews | None,
+    envelopes: Envelopes,
+    model: ExactModel,
+    work: LaneArrays,
+    lane: int,
 ) -> bool:
     """Any outcome but a certain event. False on a fault."""
     lanes, run = work.lanes[0], work.progress[lane]
@@ -94,7 +99,7 @@ def _attend(
 
 @inlined
 def _review_if_due(
-    runs: RunArrays, reviews: Reviews, envelopes: Envelopes, work: LaneArrays, lane: int
+    runs: RunArrays, reviews: Reviews | None, envelopes: Envelopes, work: LaneArrays, lane: int
 ) -> bool:
     """False if a rule has failed."""
     run, time = work.progress[lane], work.lanes[0].time[lane]
@@ -106,9 +111,9 @@ def _review_if_due(
     return sound
 
 
-@inlined
+@outlined
 def _take_up(
-    runs: RunArrays, reviews: Reviews, envelopes: Envelopes, work: LaneArrays, lane: int, number: int
+    runs: RunArrays, reviews: Reviews | None, envelopes: Envelopes, work: LaneArrays, lane: int, number: int
 ) -> None:
     lanes, run, row = work.lanes[0], work.progress[lane], envelopes.rows[number]
     run.row, run.number, run.interval, run.saves = (
@@ -122,12 +127,8 @@ def _take_up(
     start_if_fresh(stream)
     lanes.a[lane], lanes.b[lane] = next_word(stream), next_word(stream)
     lanes.c[lane], lanes.d[lane] = next_word(stream), next_word(stream)
-    lanes.time[lane], lanes.cost[lane], lanes.spending[lane] = (
-        runs.time[row],
-        runs.cost[row],
-        runs.spending[row],
-    )
-    lanes.was_clear[lane], lanes.shown[lane] = 0.0, 1.0
+    lanes.cost[lane], lanes.spending[lane] = runs.cost[row], runs.spending[row]
+    lanes.time[lane], lanes.was_clear[lane], lanes.shown[lane] = runs.time[row], 0.0, 1.0
     lanes.horizon[lane], lanes.total[lane] = np.inf, 0.0
     copy_into(work.counts[:-1, lane], runs.counts[row])
     copy_into(work.events[:, lane], runs.firings[row])

@@ -53,7 +53,9 @@ class ExactEngine(CompiledEngine):
         """A step series jumps every day, and each interval costs as much as many events."""
         return without_jumps(edges, scenario)
 
-    def _call_kernel(self, runs: RunArrays, reviews: Reviews, envelopes: Envelopes, cancel: Integers) -> None:
+    def _call_kernel(
+        self, runs: RunArrays, reviews: Reviews | None, envelopes: Envelopes, cancel: Integers
+    ) -> None:
         signed = envelopes.signed or bool(self._held)  # a review may give a coefficient any sign
         uncontrolled = self._code.is_uncontrolled(envelopes.ranges)
         model = self._model._replace(lane_rates=self._code.address(signed, uncontrolled))

@@ -9,7 +9,7 @@ from abm.exact.lanes import LANE_TABLE, LANES
 from abm.exact.pool import WINDOW
 from ode_reference.arrays import Floats, Integers
 from ode_reference.native.bundles import bundle
-from ode_reference.native.cache import inlined, routine
+from ode_reference.native.cache import inlined, outlined
 from ode_reference.native.functions import call
 
 PROGRESS = np.dtype(
@@ -82,7 +82,7 @@ def evaluate_rates(runs: RunArrays, model: ExactModel, work: LaneArrays, lane: i
     call(model.true_rates, (time, work.state, work.controls, runs.parameters[row], work.values))
 
 
-@routine
+@outlined
 def load_cost_inputs(runs: RunArrays, work: LaneArrays, lane: int) -> None:
     """With a mixed cost a run pauses wherever a control bends, so until then each is a straight line."""
     time, run, inputs = work.lanes[0].time[lane], work.progress[lane], work.cost_inputs[:, lane]

@@ -12,7 +12,7 @@ import numpy as np
 
 from abm.compiled.streams import Stream, uniform
 from abm.compiled.variates import binomial, poisson
-from ode_reference.native.cache import routine
+from ode_reference.native.cache import outlined, routine
 
 WINDOW = np.dtype(
     [
@@ -72,7 +72,8 @@ def _time_to_birth(window: Window, share: float) -> float:
     if window.rise == 0.0:
         return share * length
     births = share * length * _mean_inflow(window, length)
-    return 2.0 * births / (window.inflow + math.sqrt(max(window.inflow**2 + 2.0 * window.rise * births, 0.0)))
+    square = window.inflow * window.inflow + 2.0 * window.rise * births
+    return 2.0 * births / (window.inflow + math.sqrt(max(square, 0.0)))
 
 
 @routine
@@ -98,7 +99,7 @@ def _share_dead(window: Window, time: float) -> float:
     return math.expm1(rate * (time - window.since)) / math.expm1(rate * (window.end - window.since))
 
 
-@routine
+@outlined
 def catch_up(window: Window, stream: Stream, time: float, arrivals: float) -> float:
     """Draw all that has happened by `time`, when `arrivals` join. Returns the number of new safe members.
 

@@ -38,7 +38,7 @@ class Work(NamedTuple):
 
 @lean_kernel
 def run_sparse(
-    runs: RunArrays, reviews: Reviews, envelopes: Envelopes, graph: Graph, work: Work, cancel: Integers
+    runs: RunArrays, reviews: Reviews | None, envelopes: Envelopes, graph: Graph, work: Work, cancel: Integers
 ) -> int:
     """Advance the runs in turn. Returns the number in `envelopes` of one that meets a fault, or -1."""
     run, first_parameter = work.progress[0], runs.counts.shape[1] + 1 + runs.controls.shape[1]

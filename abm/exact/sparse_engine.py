@@ -33,7 +33,9 @@ class SparseEngine(CompiledEngine):
     def _kernel_edges(self, edges: Floats, scenario: Scenario) -> Floats:
         return without_jumps(edges, scenario)
 
-    def _call_kernel(self, runs: RunArrays, reviews: Reviews, envelopes: Envelopes, cancel: Integers) -> None:
+    def _call_kernel(
+        self, runs: RunArrays, reviews: Reviews | None, envelopes: Envelopes, cancel: Integers
+    ) -> None:
         graph = self._graph
         work = Work(
             progress=aligned((1,), PROGRESS),

@@ -30,7 +30,7 @@ def resolve_slack(runs: RunArrays, model: ExactModel, work: LaneArrays, lane: in
         if role == BIRTH and model.birth_band >= 0 and lanes.shown[lane] == 0.0:
             floor = (window.inflow + window.rise * (time - window.since)) / runs.size
         rate = floor if tight else work.values[k]
-        per_member = role in (DEATH, EXIT)
+        per_member = (role == DEATH) | (role == EXIT)
         if not rate * (safe + lanes.unsure[lane] if per_member else 1.0) >= model.least_rate:
             return False
         excess = max(rate - floor, 0.0)

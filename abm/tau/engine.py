@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.compiled.engine import CompiledEngine, one_for_all
 from abm.compiled.layout import Envelopes, Reviews, RunArrays, plain
-from abm.compiled.policy_code import held_controls, no_reviews
+from abm.compiled.policy_code import held_controls
 from abm.engine import NEGATIVE_RATE_TOLERANCE, Saved
 from abm.hazards.bounds import rate_bounds
 from abm.hazards.faults import Fault, fastest_total_rate
@@ -58,7 +58,9 @@ class TauEngine(CompiledEngine):
         )
         self.run(0, 0, 0, _NEVER)  # compile here, where Ctrl-C is heard
 
-    def _call_kernel(self, runs: RunArrays, reviews: Reviews, envelopes: Envelopes, cancel: Integers) -> None:
+    def _call_kernel(
+        self, runs: RunArrays, reviews: Reviews | None, envelopes: Envelopes, cancel: Integers
+    ) -> None:
         self._leap(runs, reviews, envelopes, leap_arrays(self.scenario.model), np.empty((0, 0)), cancel)
 
     def next_steps(self, run: State, until: float, work: LeapArrays) -> Floats:
@@ -67,13 +69,13 @@ class TauEngine(CompiledEngine):
         runs = self._run_arrays(run, np.array([until], dtype=float), np.empty(0), nothing)
         diary = np.empty((_DIARY_ROWS, EVENTS + run.firings.shape[1]))
         envelopes = one_for_all(self._envelope, run, np.arange(1))
-        self._leap(runs, no_reviews(), envelopes, work, diary, _NEVER)
+        self._leap(runs, self._no_reviews, envelopes, work, diary, _NEVER)
         return diary[: work.progress[0]["notes"]]
 
     def _leap(
         self,
         runs: RunArrays,
-        reviews: Reviews,
+        reviews: Reviews | None,
         envelopes: Envelopes,
         work: LeapArrays,
         diary: Floats,

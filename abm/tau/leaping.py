@@ -18,7 +18,7 @@ EVENTS = 4  # a diary's row has the time, cost, spending and extinction time, an
 @lean_kernel
 def run_leaps(
     runs: RunArrays,
-    reviews: Reviews,
+    reviews: Reviews | None,
     envelopes: Envelopes,
     model: TauModel,
     work: LeapArrays,

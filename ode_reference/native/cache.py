@@ -11,10 +11,10 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import ccallback
+from numba.core import ccallback, types
 
 from ode_reference.native.derived import ADDRESSES
-from ode_reference.native.linking import RoutineCompiler
+from ode_reference.native.linking import OutlinedCompiler, RoutineCompiler
 from ode_reference.native.sources import imported_files, text_of
 from ode_reference.native.store import Store
 
@@ -24,7 +24,6 @@ _lock = threading.RLock()
 _GENERATED_PREFIX = "malaria_abm_"
 # No fast-math anywhere: NaN stays detectable, and vector and scalar code round alike.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-_ROUTINE_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class": RoutineCompiler}
 # numba's type stubs leave out its internals and some of its options.
 _njit: Any = numba.njit
 _callbacks: Any = ccallback
@@ -42,12 +41,25 @@ def lean_kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """Compile a function that only compiled code calls. It allocates no arrays."""
-    return cast(Function, _njit(**_ROUTINE_OPTIONS)(function))
+    return _linked(function, pipeline_class=RoutineCompiler)
 
 
 def inlined(function: Function) -> Function:
     """A `routine` that LLVM always inlines, so that a loop around it can be vectorised."""
-    return cast(Function, _njit(**_ROUTINE_OPTIONS, forceinline=True)(function))
+    return _linked(function, pipeline_class=RoutineCompiler, forceinline=True)
+
+
+def outlined(function: Function) -> Function:
+    """A `routine` that LLVM never inlines. A copy in each caller would slow compiling, and gain nothing."""
+    return _linked(function, pipeline_class=OutlinedCompiler, forceinline=False)
+
+
+def _linked(function: Function, **options: Any) -> Function:
+    compiled = _njit(**_OPTIONS, **options, _nrt=False, no_cpython_wrapper=True)(function)
+    # numba would compile it again for each constant that it is called with.
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda given, named: resolve(tuple(map(types.unliteral, given)), named)
+    return cast(Function, compiled)
 
 
 def _cached(function: Function, **options: bool) -> Function:

@@ -20,7 +20,22 @@ class _LinkedOnly(codegen.JITCodeLibrary):
         self._finalized = True
 
 
+class _Outlined(_LinkedOnly):
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+
 class RoutineCompiler(compiler.Compiler):
+    library = _LinkedOnly
+
     def __init__(self, typing_context: Any, target_context: Any, library: Any, *rest: Any) -> None:
-        library = _LinkedOnly(target_context.codegen(), "routine")
-        super().__init__(typing_context, target_context, library, *rest)
+        super().__init__(
+            typing_context, target_context, self.library(target_context.codegen(), "routine"), *rest
+        )
+
+
+class OutlinedCompiler(RoutineCompiler):
+    library = _Outlined
