@@ -1,7 +1,6 @@
 """What a policy adds to the report of an ensemble."""
 
 import numpy as np
-import pandas as pd
 
 from abm.ensemble.runs import Runs
 from ode_reference.reports import wording
@@ -18,7 +17,7 @@ def add_policy(report: Report, runs: Runs) -> None:
     for name in policy.controls:
         means, errors = (moments[key][shown, model.control_names.index(name)] for key in ("mean", "se"))
         table[wording.meaning(model, name)] = [*map(wording.with_error, means, errors)]
-    report.blocks += ["The policy's mean action. Each run has its own.", pd.DataFrame(table)]
+    report.blocks += ["The policy's mean action. Each run has its own.", table]
     every = wording.duration(policy.review, model.time_unit)
     report.method += f" The policy is reviewed at the start and then every {every}."
     report.data["mean_controls"] = runs.mean_controls

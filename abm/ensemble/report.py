@@ -1,14 +1,13 @@
 """What `simulate` prints and saves."""
 
 import numpy as np
-import pandas as pd
 
 from abm.ensemble.policy_report import add_policy
 from abm.ensemble.runs import Runs, end_outcomes
 from abm.ensemble.statistics import standard_error
 from abm.ensemble.wording import ending, mean_output, runs_method
 from ode_reference.reports import wording
-from ode_reference.reports.families import is_crowded, summed, sums_note
+from ode_reference.reports.families import summed, sums_note
 from ode_reference.reports.report import Picture, Report
 
 
@@ -116,38 +115,30 @@ def _answer(runs: Runs) -> str:
     )
 
 
-def _ends(runs: Runs) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "compartment": wording.meaning(runs.model, row.compartment),
-            "mean": wording.with_error(row.mean, row.se),
-            "SD": wording.rounded(row.sd),
-            "median": f"{row.median:,.10g}",
-            "90% of runs": wording.span(f"{row.q05:,.0f}", f"{row.q95:,.0f}"),
-        }
-        for row in (_final_sums(runs) if is_crowded(runs.model) else runs.final_summary()).itertuples()
-    )
+def _ends(runs: Runs) -> dict[str, list[str]]:
+    counts = summed(runs.model, runs.final)
+    errors = [standard_error(each) for each in counts.values()]
+    ends = np.quantile([*counts.values()], [0.05, 0.95], axis=1).T
+    return {
+        "compartment": [wording.meaning(runs.model, name) for name in counts],
+        "mean": [*map(wording.with_error, map(np.mean, counts.values()), errors)],
+        "SD": [wording.rounded(error * np.sqrt(len(runs))) for error in errors],
+        "median": [f"{np.median(each):,.10g}" for each in counts.values()],
+        "90% of runs": [wording.span(f"{low:,.0f}", f"{high:,.0f}") for low, high in ends],
+    }
 
 
-def _final_sums(runs: Runs) -> pd.DataFrame:
-    """Like `final_summary`, for each family of compartments."""
-    sums = pd.DataFrame(summed(runs.model, runs.final))
-    columns = {"mean": sums.mean(), "se": sums.sem(), "sd": sums.std(), "median": sums.median()}
-    table = pd.DataFrame(columns | {"q05": sums.quantile(0.05), "q95": sums.quantile(0.95)})
-    return table.reset_index(names="compartment")
-
-
-def _outputs(runs: Runs) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "output": name,
-            "mean": mean_output(each["mean"][-1], each["se"][-1], each["not_finite"][-1]),
-            "SD": wording.rounded(each["sd"][-1]),
-            "median": wording.rounded(each["median"][-1]),
-            "90% of runs": wording.span(wording.rounded(each["q05"][-1]), wording.rounded(each["q95"][-1])),
-        }
-        for name, each in runs.outputs.items()
-    )
+def _outputs(runs: Runs) -> dict[str, list[str]]:
+    ends = [{name: values[-1] for name, values in each.items()} for each in runs.outputs.values()]
+    return {
+        "output": list(runs.outputs),
+        "mean": [mean_output(each["mean"], each["se"], each["not_finite"]) for each in ends],
+        "SD": [wording.rounded(each["sd"]) for each in ends],
+        "median": [wording.rounded(each["median"]) for each in ends],
+        "90% of runs": [
+            wording.span(wording.rounded(each["q05"]), wording.rounded(each["q95"])) for each in ends
+        ],
+    }
 
 
 def _not_finite(runs: Runs) -> list[str]:

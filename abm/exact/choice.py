@@ -2,7 +2,6 @@
 
 from abm.engine import Engine
 from abm.exact.engine import ExactEngine
-from abm.exact.sparse_engine import SparseEngine
 from abm.scenario import Scenario
 from ode_reference.errors import InputError
 
@@ -13,5 +12,8 @@ def exact_engine(scenario: Scenario, pool: bool = True) -> Engine:
     """`pool=False` follows every birth and death, which changes only the speed. A large model always does."""
     if not isinstance(pool, bool):
         raise InputError(f"pool must be True or False, not {pool!r}")
-    large = len(scenario.model.transitions) > MOST_IN_LANES
-    return SparseEngine(scenario) if large else ExactEngine(scenario, pool)
+    if len(scenario.model.transitions) <= MOST_IN_LANES:
+        return ExactEngine(scenario, pool)
+    from abm.exact.sparse_engine import SparseEngine  # which imports SciPy
+
+    return SparseEngine(scenario)

@@ -92,8 +92,9 @@ def _figure(png: bytes, caption: str) -> str:
 def _blocks(blocks: Blocks, rows: int | None = None, columns: int | None = None) -> Iterator[str]:
     for block in blocks:
         if not isinstance(block, str):
-            yield _table(shown := block.iloc[:rows, :columns])
-            for what, kept, total in zip(("rows", "columns"), shown.shape, block.shape, strict=True):
+            table = pd.DataFrame(block)
+            yield _table(shown := table.iloc[:rows, :columns])
+            for what, kept, total in zip(("rows", "columns"), shown.shape, table.shape, strict=True):
                 if kept < total:
                     yield _tag("p", f"These are the first {kept} of {total:,} {what}.", "note")
         elif block:

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
     from ode_reference.definition.model import Model
 
+    Table = pd.DataFrame | dict[str, list[str]]  # plain columns spare a quick command importing pandas
+
 
 class Picture(NamedTuple):
     draw: "Callable[[], Figure]"
@@ -28,7 +30,7 @@ class Report:
     title: str
     model: "Model | None"
     answer: str  # two or three sentences that a programme manager can read
-    blocks: "list[str | pd.DataFrame]"  # the evidence: paragraphs, and short tables under headings in words
+    blocks: "list[str | Table]"  # the evidence: paragraphs, and short tables under headings in words
     method: str = ""  # how the numbers were made, with the engine, the runs and the seed
     data: dict[str, Any]  # what --json prints; may hold numpy values
     tables: "dict[str, Callable[[], pd.DataFrame]]" = field(default_factory=dict)  # saved as CSV

@@ -12,7 +12,7 @@ from ode_reference.reports.report import Report
 from ode_reference.reports.wording import rounded
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from ode_reference.reports.report import Table
 
 _WIDTH, _GAP = 80, "  "
 
@@ -63,7 +63,7 @@ def holds_numbers(cells: list[str]) -> bool:
     return all(re.fullmatch(r"-|[-+<>≤≥]? ?\d([\W\de]|to)*", cell.strip()) for cell in cells)
 
 
-def table_text(table: "pd.DataFrame") -> str:
+def table_text(table: "Table") -> str:
     """Headings and words are wrapped, where that can fit the table to the usual terminal."""
     columns = [[str(heading), *map(cell_text, values)] for heading, values in table.items()]
     numeric = [holds_numbers(cells[1:]) for cells in columns]
