@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +18,15 @@ from ode_reference.symbolic.forms import Forms
 
 # What a term is part of. A STEADY one is constant between the events that it reads.
 STEADY, MIXED, SPENDING = range(3)
+_FEWEST_IN_A_LONG_SUM = 6  # terms, besides the counts that make a total
 
 
 class Graph(NamedTuple):
     """Expressions are numbered: each rate's bounds, then each rate at one time, then the terms of the cost.
 
     A run's values are its counts, the time, its controls, parameters, coefficients' ranges and constants,
-    and the extras of `Forms`. A pair of `_edges` and a list holds one stretch of the list for each row.
+    the long sums, and the extras of `Forms`. A long sum is an expression whose number is its place there.
+    A pair of `_edges` and a list holds one stretch of the list for each row.
     """
 
     function: int  # from `bounding_function`
@@ -43,6 +45,8 @@ class Graph(NamedTuple):
     rate_starts: np.ndarray
     term_edges: np.ndarray  # likewise, the terms that must first be paid for
     terms: np.ndarray
+    sum_edges: np.ndarray  # likewise, the long sums that those rates read, where they start in the table
+    sum_starts: np.ndarray
 
 
 @kept
@@ -52,9 +56,13 @@ def graph_of(bounds: RateBounds, infected: tuple[int, ...], level: tuple[int, ..
     varying = list(coefficients.varying.values())
     symbols = [*equations.states, equations.time, *equations.controls, *equations.parameters]
     symbols += [*(each for each in varying for _ in range(2)), *coefficients.constant.values()]
+    sums: dict[sympy.Expr, sympy.Symbol] = {}
+    states, bounded = frozenset(equations.states), frozenset(varying)
+    shortened = [_with_sums_named(rate, sums, states, bounded) for rate in bounds.rates]
+    symbols += sums.values()
     places = {symbol: place for place, symbol in reversed(list(enumerate(symbols)))}
-    forms, terms = Forms(places, set(varying), frozenset(equations.states)), _terms(bounds)
-    for expression in (*bounds.rates, *equations.rates, *(term for term, _ in terms)):
+    forms, terms = Forms(places, bounded, states), _terms(bounds)
+    for expression in (*shortened, *equations.rates, *(term for term, _ in terms), *sums):
         forms.add(expression)
 
     numbers, compartments = np.zeros(len(symbols) + len(forms.extras) + 2), len(equations.states)
@@ -68,18 +76,42 @@ def graph_of(bounds: RateBounds, infected: tuple[int, ...], level: tuple[int, ..
     jumps.eliminate_zeros()
 
     transitions, starts = len(equations.rates), np.array(forms.starts, dtype=np.uint32)
-    rate_edges, rates = _readers(jumps, forms.reads[:transitions])
+    table, first_sum = forms.table, 2 * transitions + len(terms)
+    inside = dict(zip(map(places.get, sums.values()), forms.reads[first_sum:], strict=True))
+    table[starts[first_sum:] + 1] = list(inside)
+    reads = [
+        [each for place in row for each in inside.get(place, [place])] for row in forms.reads[:transitions]
+    ]
+    rate_edges, rates = _readers(jumps, reads)
+    sum_edges, stale_sums = _readers(jumps, forms.reads[first_sum:])
     return Graph(
         bounding_function(forms),
-        forms.table,
+        table,
         starts,
         np.array([kind for _, kind in terms], dtype=np.uint32),
         numbers,
         *(*_rows(counted), counted.data.astype(float)),
         *(*_rows(jumps), jumps.data.astype(float)),
         *(rate_edges, rates, starts[rates]),
-        *_readers(jumps, forms.reads[2 * transitions :]),
+        *_readers(jumps, forms.reads[2 * transitions : first_sum]),
+        *(sum_edges, starts[first_sum + stale_sums]),
     )
+
+
+def _with_sums_named(
+    rate: sympy.Expr,
+    sums: dict[sympy.Expr, sympy.Symbol],
+    states: Set[sympy.Symbol],
+    bounded: Set[sympy.Symbol],
+) -> sympy.Expr:
+    """A long sum, such as the population weighted by biting, is worked out only when it changes."""
+    named, parts = {}, sympy.preorder_traversal(rate)
+    for part in parts:
+        long = part.is_Add and sum(each not in states for each in part.args) >= _FEWEST_IN_A_LONG_SUM
+        if long and part.free_symbols.isdisjoint(bounded):
+            named[part] = sums.setdefault(part, sympy.Symbol(f"sum {len(sums)}", real=True))
+            parts.skip()
+    return rate.xreplace(named)
 
 
 def _terms(bounds: RateBounds) -> list[tuple[sympy.Expr, int]]:

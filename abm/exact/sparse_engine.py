@@ -2,53 +2,25 @@
 
 import numpy as np
 
-from abm.compiled.engine import CompiledEngine
-from abm.compiled.graph import graph_of
-from abm.compiled.layout import Envelopes, Reviews, RunArrays, aligned
-from abm.compiled.policy_code import held_controls
-from abm.compiled.sum_tree import empty_tree
-from abm.engine import NEGATIVE_RATE_TOLERANCE
-from abm.exact.sparse import PROGRESS, Work, run_sparse
-from abm.hazards.bounds import rate_bounds
-from abm.hazards.envelope import without_jumps
-from abm.hazards.faults import Fault, fastest_total_rate
+from abm.compiled.layout import Envelopes, Reviews, RunArrays
+from abm.compiled.sparse_engine import GraphEngine
+from abm.compiled.sparse_events import Work
+from abm.exact.sparse import run_sparse
 from abm.scenario import Scenario
-from ode_reference.arrays import Floats, Integers
+from ode_reference.arrays import Integers
 
 # Every rate is bounded again in each interval, so few and loose ones are quickest.
 _WIDEST = 0.1
 
 
-class SparseEngine(CompiledEngine):
-    """Gillespie's direct method with a dependency graph, one run at a time."""
-
-    lanes = 1
+class SparseEngine(GraphEngine):
+    """Gillespie's direct method."""
 
     def __init__(self, scenario: Scenario) -> None:
-        bounds = rate_bounds(scenario.model.equations, held_controls(scenario))
-        super().__init__(scenario, bounds, _WIDEST)
-        self._graph = graph_of(bounds, tuple(scenario.infected.tolist()), scenario.level.weights)
+        super().__init__(scenario, _WIDEST)
         self.run(0, 0, 0, np.zeros(1, dtype=np.int64))  # compile here, where Ctrl-C is heard
 
-    def _kernel_edges(self, edges: Floats, scenario: Scenario) -> Floats:
-        return without_jumps(edges, scenario)
-
-    def _call_kernel(
-        self, runs: RunArrays, reviews: Reviews | None, envelopes: Envelopes, cancel: Integers
-    ) -> None:
-        graph = self._graph
-        work = Work(
-            progress=aligned((1,), PROGRESS),
-            values=graph.numbers.copy(),
-            counts=aligned(graph.numbers.shape),
-            lows=aligned(graph.starts.shape),
-            highs=aligned(graph.starts.shape),
-            ceilings=empty_tree(runs.firings.shape[1]),
-            paid_until=aligned(graph.kinds.shape),
-            least_rate=-NEGATIVE_RATE_TOLERANCE / runs.size,
-            most_rate=fastest_total_rate(self.scenario) / runs.size,
-        )
-        if (number := run_sparse(runs, reviews, envelopes, graph, work, cancel)) >= 0:
-            run, row = work.progress[0], envelopes.rows[number]
-            fault = Fault(runs.time[row], run["interval"], runs.counts[row], run["last_transition"])
-            raise self._explain(fault, runs, envelopes, number)
+    def _run_kernel(
+        self, runs: RunArrays, reviews: Reviews, envelopes: Envelopes, work: Work, cancel: Integers
+    ) -> int:
+        return run_sparse(runs, reviews, envelopes, self._graph, work, cancel)
