@@ -21,7 +21,7 @@ from ode_reference.errors import InputError, unknown
 
 ENGINES = {
     "exact": "abm.exact.choice:exact_engine",
-    "tau": "abm.tau.engine:TauEngine",
+    "tau": "abm.tau.choice:tau_engine",
     "agents": "abm.agents.engine:AgentsEngine",
     "agents-tau": "abm.agents.engine:LeapingAgentsEngine",
 }

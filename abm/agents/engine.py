@@ -114,7 +114,7 @@ class LeapingAgentsEngine(AgentsEngine):
         biting_cv: float | None = None,
         dwell: Mapping[str, float | str] | None = None,
     ) -> None:
-        from abm.tau.engine import DEFAULT_TOLERANCE
+        from abm.tau.tolerance import DEFAULT_TOLERANCE
 
         Engine.__init__(self, scenario)
         tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance

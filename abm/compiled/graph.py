@@ -11,6 +11,7 @@ from scipy import sparse
 from abm.hazards.bounds import RateBounds
 from abm.hazards.cost import cost_parts, terms_of
 from ode_reference.arrays import Floats
+from ode_reference.native.bundles import bundle
 from ode_reference.native.forms import bounding_function
 from ode_reference.native.kept import kept
 from ode_reference.symbolic.deferred import sympy
@@ -21,6 +22,7 @@ STEADY, MIXED, SPENDING = range(3)
 _FEWEST_IN_A_LONG_SUM = 6  # terms, besides the counts that make a total
 
 
+@bundle
 class Graph(NamedTuple):
     """Expressions are numbered: each rate's bounds, then each rate at one time, then the terms of the cost.
 
@@ -47,6 +49,10 @@ class Graph(NamedTuple):
     terms: np.ndarray
     sum_edges: np.ndarray  # likewise, the long sums that those rates read, where they start in the table
     sum_starts: np.ndarray
+    own_edges: np.ndarray  # by compartment: the transitions that read and change it, and by how much
+    own_transitions: np.ndarray
+    own_changes: Floats
+    own_starts: np.ndarray  # of their rates at one time
 
 
 @kept
@@ -72,7 +78,8 @@ def graph_of(bounds: RateBounds, infected: tuple[int, ...], level: tuple[int, ..
         numbers[place] = 0.0 if isinstance(extra, frozenset) else extra
     weights = sparse.csr_array(np.array([level], dtype=float))
     counted = sparse.vstack([_marks([*members, infected], compartments), weights]).T.tocsr()
-    jumps = sparse.csr_array(equations.stoichiometry) @ counted
+    changes = sparse.csr_array(equations.stoichiometry)
+    jumps = changes @ counted
     jumps.eliminate_zeros()
 
     transitions, starts = len(equations.rates), np.array(forms.starts, dtype=np.uint32)
@@ -84,6 +91,7 @@ def graph_of(bounds: RateBounds, infected: tuple[int, ...], level: tuple[int, ..
     ]
     rate_edges, rates = _readers(jumps, reads)
     sum_edges, stale_sums = _readers(jumps, forms.reads[first_sum:])
+    own = changes.multiply((_marks(reads, len(numbers)) @ abs(counted).T).astype(bool)).T.tocsr()
     return Graph(
         bounding_function(forms),
         table,
@@ -95,6 +103,7 @@ def graph_of(bounds: RateBounds, infected: tuple[int, ...], level: tuple[int, ..
         *(rate_edges, rates, starts[rates]),
         *_readers(jumps, forms.reads[2 * transitions : first_sum]),
         *(sum_edges, starts[first_sum + stale_sums]),
+        *(*_rows(own), own.data.astype(float), starts[transitions + own.indices]),
     )
 
 

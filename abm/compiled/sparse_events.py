@@ -10,6 +10,7 @@ from abm.compiled.streams import exponential, next_word, unit
 from abm.compiled.sum_tree import SumTree, choose, leaf_of, sum_above
 from abm.hazards.cost import GAUSS_NODES, GAUSS_WEIGHTS
 from ode_reference.arrays import Floats
+from ode_reference.native.bundles import bundle
 from ode_reference.native.cache import inlined
 from ode_reference.native.functions import call
 
@@ -20,6 +21,7 @@ _ROOM, _MOST_ROOM = 1.1, 1.25
 PROGRESS = np.dtype([(name, np.int64) for name in ("interval", "last_transition", "was_clear", "is_new")])
 
 
+@bundle
 class Work(NamedTuple):
     """Room for one run."""
 

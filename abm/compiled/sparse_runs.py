@@ -18,7 +18,7 @@ PAUSED, STOPPED, FAILED = range(3)
 
 
 def advancing_by(
-    follow: Callable[[RunArrays, Graph, Work, Any, int, float, Integers], int],
+    follow: Callable[..., int],
 ) -> Callable[..., int]:
     """A kernel's body. `follow(runs, graph, work, own, row, pause, cancel)` takes a run to its next pause."""
 

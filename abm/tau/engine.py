@@ -1,4 +1,4 @@
-"""The `tau` engine, and its leaps one at a time for the agents."""
+"""The `tau` engine for all but large models, and its leaps one at a time for the agents."""
 
 import functools
 
@@ -15,15 +15,9 @@ from abm.state import State
 from abm.tau.layout import LeapArrays, TauModel, leap_arrays
 from abm.tau.leap_rates import ceilings, leap_rates
 from abm.tau.leaping import EVENTS, run_leaps
-from ode_reference import limits
+from abm.tau.tolerance import DEFAULT_TOLERANCE, check_in_range, checked_tolerance, fewest_to_leap
 from ode_reference.arrays import Floats, Integers
-from ode_reference.errors import InputError, positive
-from ode_reference.native.kept import kept
-from ode_reference.symbolic.equations import Equations
 
-DEFAULT_TOLERANCE = 0.03
-_TOLERANCES = (1e-4, 0.3)
-_FEWEST_TO_LEAP = 10  # times the largest jump: Cao, Gillespie and Petzold's n_c
 _DIARY_ROWS = 256
 _NEVER = np.zeros(1, dtype=np.int64)
 
@@ -34,11 +28,7 @@ class TauEngine(CompiledEngine):
     lanes = 1
 
     def __init__(self, scenario: Scenario, tolerance: float = DEFAULT_TOLERANCE) -> None:
-        tolerance = positive("tolerance", tolerance)
-        if not _TOLERANCES[0] <= tolerance <= _TOLERANCES[1]:
-            raise InputError(
-                "tolerance must be between {:g} and {:g}, but is {:g}".format(*_TOLERANCES, tolerance)
-            )
+        tolerance = checked_tolerance(tolerance)
         equations = scenario.model.equations
         super().__init__(scenario, rate_bounds(equations, held_controls(scenario)), widest=tolerance / 3)
         transitions, places = np.nonzero(equations.stoichiometry)
@@ -48,7 +38,7 @@ class TauEngine(CompiledEngine):
             starts=np.searchsorted(transitions, np.arange(len(equations.stoichiometry) + 1)).astype(np.int64),
             places=places.astype(np.int64),
             changes=plain(equations.stoichiometry[transitions, places]),
-            fewest=_fewest(scenario, tolerance),
+            fewest=fewest_to_leap(scenario, tolerance),
             infected=scenario.infected.astype(np.int64),
             weights=plain(np.array(scenario.level.weights)),
             tolerance=tolerance,
@@ -87,27 +77,9 @@ class TauEngine(CompiledEngine):
         if run_leaps(runs, reviews, envelopes, model, work, diary, cancel):
             return
         now = work.progress[0]
-        if not work.counts.max() <= limits.INDIVIDUALS:
-            raise InputError(
-                f"the model explodes: at t = {now['time']:.6g} a count passes {limits.INDIVIDUALS:.0e}"
-            )
+        check_in_range(work.counts, now["time"])
         fault = Fault(now["time"], now["interval"], work.counts, now["last_transition"])
         raise self._explain(fault, runs, envelopes, now["number"])
-
-
-def _fewest(scenario: Scenario, tolerance: float) -> Floats:
-    """Below its entry, a count changes only exactly. A mere counter has 0, and so never holds up a leap."""
-    equations = scenario.model.equations
-    matters = _is_read(equations) | (equations.stoichiometry < 0).any(axis=0)
-    matters[scenario.infected] = True
-    largest_jump = np.maximum(np.abs(equations.stoichiometry).max(axis=0), 1)
-    return plain(matters * largest_jump * max(_FEWEST_TO_LEAP, 1 / tolerance))
-
-
-@kept
-def _is_read(equations: Equations) -> np.ndarray:
-    read = set().union(*(each.free_symbols for each in (*equations.rates, equations.cost)))
-    return np.array([state in read for state in equations.states])
 
 
 class Leaper:

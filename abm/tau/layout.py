@@ -7,6 +7,7 @@ import numpy as np
 from abm.compiled.layout import RunArrays, aligned, controls_of
 from ode_reference.arrays import Floats, Integers
 from ode_reference.definition.model import Model
+from ode_reference.limits import INDIVIDUALS
 from ode_reference.native.cache import inlined
 from ode_reference.native.functions import call
 
@@ -114,3 +115,11 @@ def total_of(counts: Floats, members: Integers) -> float:
     for k in range(len(members)):
         total += counts[members[k]]
     return total
+
+
+@inlined
+def in_range(counts: Floats) -> bool:
+    sound = True
+    for compartment in range(len(counts)):
+        sound &= (counts[compartment] >= 0.0) & (counts[compartment] <= 2.0 * INDIVIDUALS)
+    return sound

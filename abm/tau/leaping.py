@@ -6,10 +6,9 @@ from abm.compiled.layout import Envelopes, Reviews, RunArrays, copy_into, first_
 from abm.compiled.reviews import hold_controls, next_review_time, pay_until, review
 from abm.compiled.rounds import meet_rounds, next_round_time
 from abm.compiled.streams import start_if_fresh
-from abm.tau.layout import LeapArrays, TauModel, level_of, total_of
+from abm.tau.layout import LeapArrays, TauModel, in_range, level_of, total_of
 from abm.tau.leap_step import take_step
 from ode_reference.arrays import Floats, Integers
-from ode_reference.limits import INDIVIDUALS
 from ode_reference.native.cache import inlined, lean_kernel
 
 EVENTS = 4  # a diary's row has the time, cost, spending and extinction time, and from here on the firings
@@ -44,7 +43,7 @@ def run_leaps(
             now.interval += now.time >= envelopes.ends[now.interval]
             now.pause = min(envelopes.ends[now.interval], runs.saved_times[saves], runs.until[row])
             now.pause = min(now.pause, next_round_time(runs, row), next_review_time(runs, row))
-            if not (take_step(runs, envelopes, model, work) and _in_range(work.counts)):
+            if not (take_step(runs, envelopes, model, work) and in_range(work.counts)):
                 return False
             stops = _meets_a_stopping_rule(runs, model, work)
             if not stops and meet_rounds(runs, row, now.time, work.counts, work.events):
@@ -90,11 +89,3 @@ def _meets_a_stopping_rule(runs: RunArrays, model: TauModel, work: LeapArrays) -
     if clear == np.isnan(runs.extinction_time[now.row]):
         runs.extinction_time[now.row] = now.time if clear else np.nan
     return (clear and runs.stop_when_extinct) or level_of(work.counts, model.weights, 0.0) >= runs.threshold
-
-
-@inlined
-def _in_range(counts: Floats) -> bool:
-    sound = True
-    for compartment in range(len(counts)):
-        sound &= (counts[compartment] >= 0.0) & (counts[compartment] <= 2.0 * INDIVIDUALS)
-    return sound

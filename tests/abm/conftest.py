@@ -12,6 +12,7 @@ ENGINES = {
     "exact, no pool": ("exact", {"pool": False}),
     "exact, as if large": ("exact", {}),
     "tau": ("tau", {}),
+    "tau, as if large": ("tau", {}),
     "agents": ("agents", {}),
     "agents-tau": ("agents-tau", {}),
 }
@@ -51,4 +52,5 @@ def engine(request, monkeypatch):
         monkeypatch.setattr("abm.exact.engine.FEWEST_HIDDEN_EVENTS", 0.0)
     if "large" in request.param:
         monkeypatch.setattr("abm.exact.choice.MOST_IN_LANES", 0)
+        monkeypatch.setattr("abm.tau.choice.MOST_WRITTEN_OUT", 0)
     return Engine(*ENGINES[request.param])

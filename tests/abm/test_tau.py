@@ -9,7 +9,8 @@ from scipy import stats
 import abm
 import ode_reference
 from abm.scenario import make_scenario
-from abm.tau.engine import DEFAULT_TOLERANCE, Leaper
+from abm.tau.engine import Leaper
+from abm.tau.tolerance import DEFAULT_TOLERANCE
 from ode_reference.definition.parts import Transition
 from tests.abm.laws import LIMIT, count_error, mean_error
 from tests.support import BUILTIN, small_model

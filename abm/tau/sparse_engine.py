@@ -1,0 +1,33 @@
+"""The `tau` engine for large models."""
+
+import numpy as np
+
+from abm.compiled.layout import Envelopes, Reviews, RunArrays, plain
+from abm.compiled.sparse_engine import GraphEngine
+from abm.compiled.sparse_events import Work
+from abm.scenario import Scenario
+from abm.tau.sparse_layout import new_leaps
+from abm.tau.sparse_leaping import run_sparse_leaps
+from abm.tau.tolerance import check_in_range, checked_tolerance, fewest_to_leap
+from ode_reference.arrays import Integers
+
+
+class SparseTauEngine(GraphEngine):
+    """Leaps for the compartments that are large and slow enough, and single events for the rest."""
+
+    def __init__(self, scenario: Scenario, tolerance: float) -> None:
+        self._tolerance = checked_tolerance(tolerance)
+        super().__init__(scenario, widest=self._tolerance / 3)
+        self._fewest = fewest_to_leap(scenario, self._tolerance)
+        self._weights = plain(np.array(scenario.level.weights))
+        self.run(0, 0, 0, np.zeros(1, dtype=np.int64))  # compile here, where Ctrl-C is heard
+
+    def _run_kernel(
+        self, runs: RunArrays, reviews: Reviews, envelopes: Envelopes, work: Work, cancel: Integers
+    ) -> int:
+        leaps = new_leaps(self._graph, runs.firings.shape[1], self._fewest, self._weights, self._tolerance)
+        number = run_sparse_leaps(runs, reviews, envelopes, self._graph, work, leaps, cancel)
+        if number >= 0:
+            row = envelopes.rows[number]
+            check_in_range(runs.counts[row], runs.time[row])
+        return number
