@@ -28,14 +28,16 @@ class GraphEngine(CompiledEngine):
 
     @abc.abstractmethod
     def _run_kernel(
-        self, runs: RunArrays, reviews: Reviews, envelopes: Envelopes, work: Work, cancel: Integers
+        self, runs: RunArrays, reviews: Reviews | None, envelopes: Envelopes, work: Work, cancel: Integers
     ) -> int:
         """As the function that `advancing_by` makes."""
 
     def _kernel_edges(self, edges: Floats, scenario: Scenario) -> Floats:
         return without_jumps(edges, scenario)
 
-    def _call_kernel(self, runs: RunArrays, reviews: Reviews, envelopes: Envelopes, cancel: Integers) -> None:
+    def _call_kernel(
+        self, runs: RunArrays, reviews: Reviews | None, envelopes: Envelopes, cancel: Integers
+    ) -> None:
         graph = self._graph
         work = Work(
             progress=aligned((1,), PROGRESS),

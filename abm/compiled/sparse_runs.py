@@ -25,7 +25,7 @@ def advancing_by(
     @inlined
     def advance(
         runs: RunArrays,
-        reviews: Reviews,
+        reviews: Reviews | None,
         envelopes: Envelopes,
         graph: Graph,
         work: Work,

@@ -21,6 +21,6 @@ class SparseEngine(GraphEngine):
         self.run(0, 0, 0, np.zeros(1, dtype=np.int64))  # compile here, where Ctrl-C is heard
 
     def _run_kernel(
-        self, runs: RunArrays, reviews: Reviews, envelopes: Envelopes, work: Work, cancel: Integers
+        self, runs: RunArrays, reviews: Reviews | None, envelopes: Envelopes, work: Work, cancel: Integers
     ) -> int:
         return run_sparse(runs, reviews, envelopes, self._graph, work, cancel)

@@ -23,7 +23,7 @@ class SparseTauEngine(GraphEngine):
         self.run(0, 0, 0, np.zeros(1, dtype=np.int64))  # compile here, where Ctrl-C is heard
 
     def _run_kernel(
-        self, runs: RunArrays, reviews: Reviews, envelopes: Envelopes, work: Work, cancel: Integers
+        self, runs: RunArrays, reviews: Reviews | None, envelopes: Envelopes, work: Work, cancel: Integers
     ) -> int:
         leaps = new_leaps(self._graph, runs.firings.shape[1], self._fewest, self._weights, self._tolerance)
         number = run_sparse_leaps(runs, reviews, envelopes, self._graph, work, leaps, cancel)

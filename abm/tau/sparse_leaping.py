@@ -224,7 +224,7 @@ _advance = advancing_by(_follow)
 @lean_kernel
 def run_sparse_leaps(
     runs: RunArrays,
-    reviews: Reviews,
+    reviews: Reviews | None,
     envelopes: Envelopes,
     graph: Graph,
     work: Work,
