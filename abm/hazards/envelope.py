@@ -141,7 +141,10 @@ def typical_controls(scenario: Scenario) -> Floats:
 
 def _typical_state(scenario: Scenario) -> Floats:
     """One in which every transition is active, to judge how many events the bounds leave in doubt."""
-    return np.maximum(scenario.initial, max(1.0, 0.01 * scenario.initial.sum())) / scenario.size
+    some = 0.01 * scenario.initial.sum()
+    if (scenario.stop_at_infected_humans or np.inf) < some:  # runs stop long before, and most far sooner
+        some = 1.0
+    return np.maximum(scenario.initial, max(1.0, some)) / scenario.size
 
 
 def _extremes(controls: ControlTable, edges: Floats) -> tuple[Floats, Floats]:

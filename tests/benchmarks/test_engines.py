@@ -81,6 +81,16 @@ def test_extinction(benchmark, record):
     assert ratio >= 100
 
 
+def test_extinction_with_seasons(benchmark, record):
+    def curve(name):
+        return lambda: experiments.extinction(ode_reference.load(name), seed=1, workers=1)
+
+    best, _ = race(benchmark, rounds=1, seasonal=curve("seasonal"), drc=curve("drc"))
+    ratio, detail = best["seasonal"] / best["drc"], f"{best['seasonal']:.0f} s against {best['drc']:.0f} s"
+    record("default `extinction seasonal` against `extinction drc`", f"{ratio:.1f}×", "at most 3×", detail)
+    assert ratio <= 3
+
+
 @pytest.mark.parametrize("pool", [True, False])
 def test_a_schedule(benchmark, record, pool):
     schedule, runs = ode_reference.optimize(DRC).schedule, 1024 if pool else 128

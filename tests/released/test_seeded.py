@@ -1,4 +1,4 @@
-"""A seed gives the numbers that it gave in the first release."""
+"""A seed gives the numbers that it gave in the first release, apart from the cases in docs/studies.md."""
 
 import pytest
 

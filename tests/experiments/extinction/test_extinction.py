@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import numpy as np
@@ -6,6 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+import ode_reference
+from abm.engine import make_engine
+from abm.scenario import make_scenario
 from experiments import extinction
 from experiments.common.stopping import DefaultThreshold, round_number
 from experiments.extinction.threshold_effect import threshold_effect
@@ -201,3 +205,11 @@ def test_a_threshold_above_the_outbreaks_peak_is_warned_of():
 def test_bad_input_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         point(**{"r0": 1.5} | options)
+
+
+def test_a_small_outbreak_among_millions_leaves_few_seasonal_births_in_doubt():
+    start = ode_reference.load("seasonal").set(Sh=2_500_000, Ih=1, Rh=0, Sv=7000, Iv=0)
+    scenario = dataclasses.replace(make_scenario(start, until=365, points=2), stop_at_infected_humans=2000)
+    envelope = make_engine("exact", scenario, {})._envelope
+    shares = (envelope.high - envelope.low) / envelope.high.max()
+    assert np.average(shares.max(axis=1), weights=np.diff(envelope.edges)) < 0.01
