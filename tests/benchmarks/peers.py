@@ -88,6 +88,27 @@ def roadrunner():
     return lambda runs: np.array([one() for _ in range(runs)])
 
 
+def copasi(method):
+    basico, seeds = pytest.importorskip("basico"), itertools.count(1)
+    document = basico.load_model_from_string(_sbml())
+    basico.set_model_unit(quantity_unit="#", model=document)  # it would take the amounts for moles
+    for name, count in INITIAL.items():
+        basico.set_species(name, exact=True, initial_particle_number=count, model=document)
+    settings = {
+        "method": method,
+        "duration": DAYS,
+        "intervals": DAYS,
+        "automatic": False,
+        "use_numbers": True,
+    }
+
+    def one():
+        course = basico.run_time_course(**settings, use_seed=True, seed=next(seeds), model=document)
+        return course[list(INITIAL)].to_numpy()
+
+    return lambda runs: np.array([one() for _ in range(runs)])
+
+
 def gillespy2(solver):
     library = pytest.importorskip("gillespy2")
     # It looks for scons on the path, to compile its C++.

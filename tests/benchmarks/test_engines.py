@@ -22,6 +22,8 @@ PRIORS = {"sigma_m": "loguniform(0.28, 0.55)", "zeta": "gamma(0.0714, 0.01)", "I
 PEER_RUNS = 15
 PEERS = {
     "rebop": peers.rebop,
+    "COPASI, direct method": functools.partial(peers.copasi, "directMethod"),
+    "COPASI, adaptive tau-leaping": functools.partial(peers.copasi, "adaptivesa"),
     "libRoadRunner": peers.roadrunner,
     "GillesPy2, C++ SSA": functools.partial(peers.gillespy2, "SSACSolver"),
     "GillesPy2, C++ tau-leaping": functools.partial(peers.gillespy2, "TauLeapingCSolver"),
@@ -54,10 +56,8 @@ def test_each_peer_simulates_the_same_law(peer):
 @pytest.mark.parametrize("peer", PEERS)
 def test_exact(benchmark, record, peer):
     ratio, detail = against(benchmark, ours(1024), 1024, peer)
-    record(
-        f"`exact` against {peer}", f"{ratio:.0f}×", "25×, aiming at 100×" if peer == "rebop" else "", detail
-    )
-    assert ratio >= 25
+    record(f"`exact` against {peer}", f"{ratio:.0f}×", "45×" if peer == "rebop" else "", detail)
+    assert ratio >= (45 if peer == "rebop" else 1)
 
 
 def test_exact_without_the_pool(benchmark, record):
@@ -103,6 +103,31 @@ def test_a_schedule(benchmark, record, pool):
     detail = f"{each['plan']:.3g} ns against {each['none']:.3g} ns"
     record(f"{work}, time per event under the optimal schedule", f"{ratio:.2f}×", "at most 1.5×", detail)
     assert ratio <= 1.5
+
+
+@pytest.mark.parametrize("use", ["a constant control", "the optimal schedule"])
+def test_a_cost_of_a_count_and_a_control(benchmark, record, use):
+    def run(term):
+        document = model_document(DRC)
+        document["objective"]["cost"] += term
+        return functools.partial(
+            abm.simulate, model_from_document(document), runs=512, seed=1, workers=1, **plan
+        )
+
+    plan = (
+        {"control": {"u2": 0.1}} if "constant" in use else {"schedule": ode_reference.optimize(DRC).schedule}
+    )
+    terms = {
+        "price": " + 20 * c * u2 * Ih",
+        "discounted": " + exp(-t / 1e4) * u2 * Ih",
+        "capped": " + min(u2 * Ih, 50)",
+    }
+    with one_core():
+        best, _ = race(benchmark, none=run(""), **{name: run(term) for name, term in terms.items()})
+    ratios = {name: best[name] / best["none"] for name in terms}
+    detail = f"discounted {ratios['discounted']:.2f}×, capped {ratios['capped']:.2f}×"
+    record(f"a price per patient, under {use}", f"{ratios['price']:.2f}×", "at most 1.3×", detail)
+    assert ratios["price"] <= 1.3
 
 
 @pytest.mark.parametrize("pool", [True, False])

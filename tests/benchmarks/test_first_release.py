@@ -1,4 +1,4 @@
-"""The deterministic commands beside the first release, which only sampled time."""
+"""Beside the first release: the deterministic commands, where it only sampled time; and compiling."""
 
 import json
 import os
@@ -39,12 +39,17 @@ for line in sys.stdin:
 
 
 @pytest.fixture(scope="module")
-def workers(tmp_path_factory):
+def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("first-release")
     archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=False)
     if archive.returncode:
         pytest.skip("this copy has no git history")
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def workers(folder):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with one_core():
         started = [
