@@ -69,15 +69,10 @@ class LaneRates(Derived):
         # Addresses, or 0. The doubtful rates at any one time are per member where the floors are.
         doubtful_rates = [pool.rates[j] for j in self.doubtful]
         self.true_rates = native_function(doubtful_rates, equations.slots) if any(varying) else 0
-        # What the varying coefficients become when no control is in use, as in most runs.
-        self._vanishing = [
-            k for k, each in enumerate(self._coefficients.varying) if _needs(equations.controls, each)
-        ]
-        self._level = [
-            k
-            for k, each in enumerate(self._coefficients.varying)
-            if k in self._vanishing or not each.has(equations.time)
-        ]
+        # The coefficients that are 0, and those that do not vary, when no control is in use.
+        numbered = list(enumerate(self._coefficients.varying))
+        self._vanishing = [k for k, each in numbered if _needs(equations.controls, each)]
+        self._level = [k for k, each in numbered if k in self._vanishing or not each.has(equations.time)]
 
     def is_uncontrolled(self, ranges: Floats) -> bool:
         """Whether these of an Envelope are as they would be with no control, for which less code will do."""
@@ -103,14 +98,13 @@ class LaneRates(Derived):
                 writer.lines.append(f"outputs[{self.doubtful.index(j) * LANES} + lane] = {floor}")
             if role == EXIT:
                 slacks.append(_NOTHING if never else writer.assign(f"{floor} * unsure"))
-            certain.append(
-                _NOTHING if never else writer.assign(_CERTAIN[role].format(floor=floor, safe=safe))
-            )
+            sure = _CERTAIN[role].format(floor=floor, safe=safe)
+            certain.append(_NOTHING if never else writer.assign(sure))
             members = f" * ({safe} + unsure)" if role in (DEATH, EXIT) else ""
             if role == BIRTH and self._hidden_slack:
                 slacks.append(writer.assign(f"{high} - {floor} if shown == 1.0 else {self._hidden_slack}"))
             elif floor != high:
-                known = rate.free_symbols.intersection(varying) <= level
+                known = trusted and rate.free_symbols.intersection(varying) <= level
                 slacks.append(_NOTHING if known else writer.assign(f"({high} - {floor}){members}"))
             if not trusted:
                 signs.append(writer.assign(high + members))

@@ -4,6 +4,8 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
+import time
 from pathlib import Path
 
 import pytest
@@ -81,3 +83,22 @@ def test_the_timeline_costs_little(workers, record, work, name):
     if (work, name) == ("ode", "rwanda") and now > 1.25 * before:
         pytest.xfail("searching its rates that wane in time takes nearly as long as solving it")
     assert now <= 1.25 * before
+
+
+def test_compiling_exact(folder, record):
+    def seconds(tree):
+        """The first run on a machine, less the first of another model."""
+        with tempfile.TemporaryDirectory() as cache, one_core():
+            environment, taken = os.environ | {"PYTHONPATH": str(tree), "MALARIA_ABM_CACHE": cache}, []
+            for model in ("drc", "antibody"):
+                command, began = ["-m", "experiments", "simulate", model, "--runs", "1"], time.perf_counter()
+                subprocess.run(
+                    [sys.executable, *command], cwd=tree, env=environment, capture_output=True, check=True
+                )
+                taken.append(time.perf_counter() - began)
+        return taken[0] - taken[1]
+
+    before, now = map(min, zip(*[(seconds(folder), seconds(ROOT)) for _ in range(3)], strict=True))
+    detail = f"{now:.1f} s against {before:.1f} s"
+    record("compiling `exact`, over its time in the first release", now / before, "at most 0.5", detail)
+    assert now <= 0.5 * before

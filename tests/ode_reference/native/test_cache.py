@@ -7,10 +7,12 @@ import sys
 from collections import namedtuple
 from importlib.util import resolve_name
 
+import numpy as np
 import pytest
 from numba.core import codegen
 
 from ode_reference.native import cache, sources
+from ode_reference.native.bundles import bundle
 
 
 def doubled(value):
@@ -83,6 +85,22 @@ def test_code_is_not_shared_with_another(folder, monkeypatch, owner, name):
 def test_tuples_that_differ_only_in_the_order_of_their_fields_do_not_share_code(folder):
     for fields in (["low", "high"], ["high", "low"]):
         assert cache.kernel(first_field)(namedtuple("Pair", fields)(low=1, high=2)) == 1
+
+
+@cache.outlined
+def move_low_to_high(pair):
+    pair.high[0] = pair.low
+
+
+def use_bundle(pair):
+    move_low_to_high(pair)
+
+
+def test_a_bundle_is_handed_on_whatever_the_order_of_its_fields(folder):
+    for fields in (["low", "high"], ["high", "low"]):
+        pair = bundle(namedtuple("Pair", fields))(low=3.0, high=np.zeros(1))
+        cache.lean_kernel(use_bundle)(pair)
+        assert pair.high[0] == 3
 
 
 def test_the_imports_found_include_all_that_pythons_parser_finds():
