@@ -12,6 +12,7 @@ from ode_reference.symbolic.equations import Equations
 
 # What a transition is to the pool. A DEATH changes nothing else and reads nothing else; an EXIT does.
 UNRELATED, BIRTH, DEATH, EXIT = range(4)
+WHERE_POSSIBLE = "where possible"  # as the agents' option `pool`, which then refuses nothing
 
 
 class Pool(NamedTuple):

@@ -4,9 +4,11 @@ import copy
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from abm.agents.dependencies import is_large
 from abm.agents.dwell import read_dwell
 from abm.agents.individuals import Human, Individual, Mosquito
 from abm.agents.memory_limit import MemoryLimit
+from abm.agents.pooling import choose_pools
 from abm.agents.rates import Rates, rates_of
 from abm.agents.sources import Parts, source_parts
 from abm.scenario import Scenario
@@ -28,6 +30,7 @@ class Move(NamedTuple):
     sources: Parts  # empty unless it is an infection
     biting: bool  # whether humans count in it by their attractiveness
     changes_population: bool
+    pool: int | None  # the one that it leaves or is a birth into
     firings: int = 1  # -1 where a round takes an agent away, to come down to its level
 
 
@@ -41,6 +44,8 @@ class Blueprint:
         reviewed: under a policy, the run whose reviews a village goes on with; None for a new one.
         kinds: the class of each compartment's agents.
         asks, tells, steps: whether any of them overrides `allows`, `on_transition` or `step`.
+        pools: the compartments whose members are counted, and become agents only when they leave alive.
+        ages: whether anybody can ask when one of those was born.
     """
 
     def __init__(
@@ -52,6 +57,7 @@ class Blueprint:
         mosquito: type[Mosquito] = Mosquito,
         tolerance: float | None = None,
         keep_histories: bool = False,
+        pool: bool | str = False,
     ) -> None:
         model = scenario.model
         _check_individuals(model)
@@ -71,7 +77,9 @@ class Blueprint:
         )
         self.meddles = self.asks or self.tells or own_init  # a user's code runs at events
         self.infections = frozenset(each.name for each in model.infections)
-        self.moves = [self._move(number) for number in range(len(model.transitions))]
+        self.pools = choose_pools(scenario, pool, self.dwells, mosquito, leaps=tolerance is not None)
+        self.ages = True
+        self.large, self.moves = is_large(model.equations), self._moves()
         if self.biting_cv and not any(move.biting for move in self.moves):
             raise InputError(
                 f"biting_cv would change nothing: no infection in {model.name!r} passes between "
@@ -82,6 +90,7 @@ class Blueprint:
         self.memory_limit = MemoryLimit(
             scenario,
             self.dwells,
+            self.pools,
             listed=self.own_classes,
             uneven=biting_cv is not None,
             histories=keep_histories,
@@ -90,12 +99,13 @@ class Blueprint:
     @property
     def rates(self) -> Rates:
         timed = tuple(each.transition for each in self.dwells)
-        return rates_of(self.scenario, tuple(move.biting for move in self.moves), timed)
+        return rates_of(self.scenario, tuple(move.biting for move in self.moves), timed, self.large)
 
     @property
     def lasting_options(self) -> dict[str, object]:
         """What agents carry from their past, and so cannot change in the course of a run."""
-        return {"a dwell time": self.dwells, "biting_cv": self.biting_cv, "an agent's class": self.kinds}
+        options = {"a dwell time": self.dwells, "biting_cv": self.biting_cv, "an agent's class": self.kinds}
+        return options | {"the pool": self.pools}
 
     def under(self, scenario: Scenario) -> "Blueprint":
         """The same options, in a scenario of the same model with other values. It shares the memory limit."""
@@ -104,20 +114,23 @@ class Blueprint:
         other.timetable = timetable(scenario)
         return other
 
-    def _move(self, number: int) -> Move:
-        model = self.scenario.model
-        transition, names = model.transitions[number], model.compartment_names
-        populations = {each.name: each.population for each in model.compartments}
-        ends = transition.origin, transition.target
-        sources, biting = {}, False
-        if transition.name in self.infections:
-            sources = source_parts(model.equations, number, tuple(self.scenario.infected.tolist()))
-            to_human = transition.target in model.humans
-            crosses = any((each.name in model.humans) != to_human for each in sources if each is not None)
-            biting = crosses and self.biting_cv is not None
-        origin, target = (None if name is None else names.index(name) for name in ends)
-        touched = {populations[name] for name in ends if name is not None}
-        return Move(number, transition.name, origin, target, sources, biting, len(touched) > 1)
+    def _moves(self) -> list[Move]:
+        model, infected, moves = self.scenario.model, tuple(self.scenario.infected.tolist()), []
+        places: dict[str | None, int] = {name: place for place, name in enumerate(model.compartment_names)}
+        equations = model.equations
+        humans, pools = set(model.humans), {each.compartment for each in self.pools}
+        for number, transition in enumerate(model.transitions):
+            sources, biting = {}, False
+            if transition.name in self.infections:
+                sources = source_parts(equations, number, infected)
+                to_human = transition.target in humans
+                crosses = any((each.name in humans) != to_human for each in sources if each is not None)
+                biting = crosses and self.biting_cv is not None
+            ends = places.get(transition.origin), places.get(transition.target)
+            touched = {model.compartments[end].population for end in ends if end is not None}
+            pool = next((end for end in ends if end in pools), None)
+            moves.append(Move(number, transition.name, *ends, sources, biting, len(touched) > 1, pool))
+        return moves
 
     def _check_leaps(self, tolerance: float) -> None:
         from abm.tau.engine import Leaper  # which imports numba

@@ -1,7 +1,9 @@
 """The `agents` and `agents-tau` engines: a Village for each run."""
 
+import contextlib
 import copy
-from collections.abc import Mapping
+import gc
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +21,9 @@ from abm.state import State
 from ode_reference.arrays import Floats, Integers
 from ode_reference.errors import InputError
 
+# In ordinary events: placing an agent; an event among pools, of which more make agents; a pool's window.
+_FOUNDING, _AMONG_POOLS, _WINDOW = 0.4, 1.4, 8.0
+
 
 class AgentsEngine(Engine):
     """Mesa agents, event by event. The options are the Village's. A state holds a Snapshot of each run."""
@@ -34,14 +39,26 @@ class AgentsEngine(Engine):
         dwell: Mapping[str, float | str] | None = None,
         human: type[Human] = Human,
         mosquito: type[Mosquito] = Mosquito,
+        pool: bool | str = False,
     ) -> None:
         super().__init__(scenario)
-        self.blueprint = Blueprint(scenario, biting_cv, dwell, human, mosquito)
+        self.blueprint = Blueprint(scenario, biting_cv, dwell, human, mosquito, pool=pool)
 
     @property
     def most_workers(self) -> int:
         """How many runs fit in this machine's memory at once."""
         return self.blueprint.memory_limit.villages
+
+    @property
+    def hidden_transitions(self) -> list[int]:
+        return [number for pool in self.blueprint.pools for number in (*pool.births, *pool.deaths)]
+
+    def effort(self, events: float) -> float:
+        """A run's time, as a number of ordinary events, if it has so many that no pool hides."""
+        pools, initial = [each.compartment for each in self.blueprint.pools], self.scenario.initial
+        if pools:
+            events = _AMONG_POOLS * events + _WINDOW * len(pools) * len(self.blueprint.rates.intervals)
+        return events + _FOUNDING * float(initial.sum() - initial[pools].sum())
 
     def check_sendable(self) -> None:
         """A worker has this package's own classes as they are defined."""
@@ -51,7 +68,8 @@ class AgentsEngine(Engine):
     def run(self, seed: int, first: int, count: int, cancel: Integers) -> Batch:
         """Nothing goes on from whole runs, so each village is dropped at its end."""
         forgetful = copy.copy(self)
-        forgetful._keeps_villages = False
+        forgetful._keeps_villages, forgetful.blueprint = False, copy.copy(self.blueprint)
+        forgetful.blueprint.ages = self.blueprint.own_classes
         return Engine.run(forgetful, seed, first, count, cancel)
 
     def _advance(self, state: State, until: Floats, times: Floats, saved: Saved, cancel: Integers) -> State:
@@ -67,24 +85,32 @@ class AgentsEngine(Engine):
         ]:
             blueprint = self.blueprint if scenario is self.scenario else self.blueprint.under(scenario)
             for row in rows:
-                village = _village_of(state, row, blueprint)
-                _run_until(village, until[row], times, saved.counts[row], saved.firings[row])
-                inhabitants, monitor = village._inhabitants, village._monitor
-                state.counts[row], state.firings[row] = inhabitants.counts(), inhabitants.events
-                state.time[row], state.stopped[row] = village.clock, monitor.stopped
-                state.extinction_time[row] = monitor.extinction_time
-                state.before_rounds[row] = village._before_rounds
-                state.cost[row] += monitor.cost
-                state.spending[row] += monitor.spending
-                if village._reviews:
-                    self._take_reviews(village._reviews, state, row, times, saved)
+                with contextlib.nullcontext() if blueprint.own_classes else _uncollected():
+                    self._advance_run(state, row, blueprint, until[row], times, saved)
                 if self._keeps_villages:
-                    state.villages[row] = snapshot = Snapshot(village)
-                    blueprint.memory_limit.check_runs("villages", going.sum(), len(snapshot.pickled))
-                # No longer fresh. These words are used only if the run goes on without its village.
-                state.streams["words"][row] = inhabitants.rng.bit_generator.jumped().random_raw(4)
-                inhabitants.release()
+                    each = len(state.villages[row].pickled)
+                    blueprint.memory_limit.check_runs("villages", going.sum(), each)
         return state
+
+    def _advance_run(
+        self, state: State, row: int, blueprint: Blueprint, until: float, times: Floats, saved: Saved
+    ) -> None:
+        village = _village_of(state, row, blueprint)
+        _run_until(village, until, times, saved.counts[row], saved.firings[row])
+        inhabitants, monitor = village._inhabitants, village._monitor
+        state.counts[row], state.firings[row] = inhabitants.counts(), inhabitants.events
+        state.time[row], state.stopped[row] = village.clock, monitor.stopped
+        state.extinction_time[row] = monitor.extinction_time
+        state.before_rounds[row] = village._before_rounds
+        state.cost[row] += monitor.cost
+        state.spending[row] += monitor.spending
+        if village._reviews:
+            self._take_reviews(village._reviews, state, row, times, saved)
+        if self._keeps_villages:
+            state.villages[row] = Snapshot(village)
+        # No longer fresh. These words are used only if the run goes on without its village.
+        state.streams["words"][row] = inhabitants.rng.bit_generator.jumped().random_raw(4)
+        inhabitants.release()
 
     def _advance_with_reviews(
         self, state: State, until: Floats, times: Floats, saved: Saved, cancel: Integers
@@ -113,12 +139,25 @@ class LeapingAgentsEngine(AgentsEngine):
         mosquito: type[Mosquito] = Mosquito,
         biting_cv: float | None = None,
         dwell: Mapping[str, float | str] | None = None,
+        pool: bool | str = False,
     ) -> None:
         from abm.tau.tolerance import DEFAULT_TOLERANCE
 
         Engine.__init__(self, scenario)
         tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
-        self.blueprint = Blueprint(scenario, biting_cv, dwell, human, mosquito, tolerance)
+        self.blueprint = Blueprint(scenario, biting_cv, dwell, human, mosquito, tolerance, pool=pool)
+
+
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """The built-in agents leave no cycles, so the garbage collector would go through them all for nothing."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _village_of(state: State, row: int, blueprint: Blueprint) -> Village:

@@ -17,30 +17,44 @@ from ode_reference.symbolic.functions import FloatFunction, float_function
 
 
 class EventLog:
-    """`changes` holds every agent's changes in the order in which they happened, and `owners` their ids."""
+    """`changes` holds every agent's changes in the order in which they were seen, and `owners` their ids.
+
+    A birth in a pool is seen only when that mosquito becomes an agent; the log is then `backdated`.
+    """
 
     def __init__(self, scenario: Scenario, groups: list[Group], rng: np.random.Generator) -> None:
         self.owners: list[int] = []
         self.changes: list[Change] = []
-        self.last_founder = int(scenario.initial.sum())  # the id of the last agent placed at the start
+        self.founders: list[int] = []  # the ids of those who were there at the start
         self.controls = scenario.controls  # a review replaces them
         self._equations, self._parameters = scenario.model.equations, scenario.model.parameter_values.tolist()
         self._groups = dict(zip(scenario.model.equations.states, groups, strict=True))
         [self._rng] = rng.spawn(1)  # a stream of its own, so that keeping histories does not change the run
         self._source: int | None = None
+        self.backdated = False
 
     def draw_source(self, move: Move, time: float, amounts: list[float]) -> None:
         """Call before `move` changes anything: an infection's source is drawn from the state before it."""
         group = self._groups.get(self._by_share(move, time, amounts)) if move.sources else None
-        if group and group.members:
+        if group is not None and group.members:
             self._source = group.draw(self._rng.random(), move.biting).unique_id
         else:
             self._source = None
 
     def note(self, agent: Individual, transition: str | None, time: float) -> None:
-        change = Change(time, transition, agent.state, self._source if transition and agent.state else None)
+        source = self._source if transition and agent.state else None
+        self._add(agent, Change(time, transition, agent.state, source))
+
+    def note_earlier(self, agent: Individual, birth: Change) -> None:
+        """For one who comes out of a pool."""
+        self.backdated = True
+        self._add(agent, birth)
+
+    def _add(self, agent: Individual, change: Change) -> None:
         if not isinstance(agent.history, list):
             agent.history = []
+            if math.isnan(agent.born):
+                self.founders.append(agent.unique_id)
         agent.history.append(change)
         self.owners.append(agent.unique_id)
         self.changes.append(change)
@@ -60,6 +74,6 @@ class EventLog:
         return sources[bisect.bisect_right(reached, self._rng.random() * reached[-1])]
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=16384)
 def _evaluator(equations: Equations, parts: tuple[sympy.Expr, ...]) -> FloatFunction:
     return float_function(parts, equations.slots)

@@ -11,6 +11,9 @@ class Group:
         self.members: list[Individual] = []
         self._amounts, self._size, self._weight_index = amounts, size, index + len(amounts) // 2
 
+    def __len__(self) -> int:
+        return len(self.members)
+
     def add(self, agent: Individual) -> None:
         members = self.members
         agent._group, agent._slot = self, len(members)

@@ -99,6 +99,7 @@ class Human(Individual):
         self._weight = positive("attractiveness", value)
         if self._group is not None:
             self._group.reweigh(self)
+            self.model._inhabitants.meddled.add(self._group.index)
 
 
 class Mosquito(Individual):

@@ -9,6 +9,7 @@ import numpy as np
 import psutil
 
 from abm.agents.dwell import Dwell
+from abm.agents.pooling import Flows
 from abm.scenario import Scenario
 from ode_reference.arrays import Floats
 from ode_reference.dynamics.lsoda import Unsolvable, integrate
@@ -57,7 +58,14 @@ class MemoryLimit:
     """
 
     def __init__(
-        self, scenario: Scenario, dwells: Sequence[Dwell], *, listed: bool, uneven: bool, histories: bool
+        self,
+        scenario: Scenario,
+        dwells: Sequence[Dwell],
+        pools: Sequence[Flows],
+        *,
+        listed: bool,
+        uneven: bool,
+        histories: bool,
     ) -> None:
         self._scenario, self._free, model = scenario, free_memory(), scenario.model
         waiting = {model.compartment_names[each.origin] for each in dwells}
@@ -67,7 +75,12 @@ class MemoryLimit:
         ]
         # For each compartment, and last for each event so far.
         each = AGENT + LISTING * listed + (HISTORY + CHANGE) * histories
-        self._bytes = np.append(np.add(extra, each), CHANGE * histories)
+        self._of_agents = np.isin(range(len(extra)), [pool.compartment for pool in pools], invert=True)
+        self._bytes = np.append(np.add(extra, each) * self._of_agents, CHANGE * histories)
+        # The changes that each transition logs. One who leaves a pool has its birth logged too.
+        self._logged = np.ones(len(model.transitions))
+        for pool in pools:
+            self._logged[[*pool.births, *pool.deaths]], self._logged[list(pool.exits)] = 0, 2
         self.most_agents, self._changes = int(self._free / each), 0.0
         start = np.append(scenario.initial, 0.0)
         needed = self._checked(start, None)
@@ -93,8 +106,8 @@ class MemoryLimit:
         )
 
     def _checked(self, counts: Floats, time: float | None) -> float:
-        needed, agents = float(counts @ self._bytes), counts[:-1].sum()
-        self._changes = self._scenario.initial.sum(dtype=float) + counts[-1]
+        needed, agents = float(counts @ self._bytes), float(counts[:-1] @ self._of_agents)
+        self._changes = self._scenario.initial[self._of_agents].sum(dtype=float) + counts[-1]
         if needed <= self._free:
             return needed
         if time is not None and agents > self.most_agents:
@@ -108,7 +121,7 @@ class MemoryLimit:
     def _forecast(self, counts: Floats) -> float:
         """The most bytes needed along a rough solution of the ODE. Faults are left for the run to name."""
         scenario, equations = self._scenario, self._scenario.model.equations
-        jumps = scenario.size * np.column_stack([equations.stoichiometry, np.ones(len(equations.rates))])
+        jumps = scenario.size * np.column_stack([equations.stoichiometry, self._logged])
         parameters = scenario.model.parameter_values.tolist()
         timeline = make_timeline(scenario.model, scenario.controls, scenario.times[0], scenario.times[-1])
 

@@ -1,21 +1,24 @@
 """Each transition's rate as a function of its own, so that an event redoes only the rates that it changes."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy
 
+from abm.agents.dependencies import dependencies_of
 from abm.hazards.bounds import rate_bounds
 from abm.hazards.envelope import make_envelope
 from abm.scenario import Scenario
 from ode_reference.symbolic.equations import Equations
-from ode_reference.symbolic.functions import FLOAT_HELPERS, define
+from ode_reference.symbolic.functions import FLOAT_HELPERS, FloatFunction, define, float_function
+from ode_reference.symbolic.intervals import IntervalWriter, Range
 from ode_reference.symbolic.source import render
 
-# Of the amounts, the constant coefficients, and the lows and highs of those that vary.
+# Of the amounts, the constant coefficients and then the sums, and the lows and highs of those that vary.
 Bound = Callable[[list[float], list[float], list[float], list[float]], float]
-_ARGUMENTS = "x, constants, low, high"
+Sum = Callable[[list[float], list[float]], None]  # which writes its value among the second
+_ARGUMENTS = "x, known, low, high"
 
 
 class Interval(NamedTuple):
@@ -43,7 +46,9 @@ class Rates:
     A transition marked in `biting` reads weights where the others read counts.
     """
 
-    def __init__(self, scenario: Scenario, biting: Sequence[bool], timed: Sequence[int]) -> None:
+    def __init__(
+        self, scenario: Scenario, biting: tuple[bool, ...], timed: Sequence[int], large: bool
+    ) -> None:
         equations = scenario.model.equations
         self.bounds = rate_bounds(equations)
         self.envelope = envelope = make_envelope(scenario, self.bounds)
@@ -52,13 +57,12 @@ class Rates:
         controls = scenario.controls.at(starts).T, scenario.controls.at(ends, before=True).T
         columns = (starts, ends, envelope.low, envelope.high, envelope.tight, *controls)
         self.intervals = list(map(Interval, *(column.tolist() for column in columns)))
-        self.each = [_rate(equations, number, weighted) for number, weighted in enumerate(biting)]
-
+        self.dependencies = dependencies_of(equations, large)
+        self.each, self.sums = _functions(equations, biting, large)
         self.live = [number for number in self._live() if number not in timed]
-        reads = {number: self.bounds.rates[number].free_symbols for number in self.live}
-        changed = ({equations.states[i] for i in row.nonzero()[0]} for row in equations.stoichiometry)
         # For each transition, the live ones whose rates it changes.
-        self.affected = [[number for number in self.live if reads[number] & states] for states in changed]
+        live, disturbed = set(self.live), self.dependencies.by_transition
+        self.affected = [[number for number in each.rates if number in live] for each in disturbed]
 
     def _live(self) -> list[int]:
         """The transitions that no unused control, or parameter of 0, switches off throughout."""
@@ -73,16 +77,37 @@ class Rates:
 rates_of = functools.lru_cache(maxsize=64)(Rates)  # so that the villages of a scenario share them
 
 
-@functools.lru_cache(maxsize=4096)
-def _rate(equations: Equations, number: int, weighted: bool) -> Rate:
-    bounds, offset = rate_bounds(equations), weighted * len(equations.states)
-    rate = bounds.rates[number]
-    writer = bounds.coefficients.writer("x[{}]", "constants[{}]", "low[{}]", "high[{}]")
-    writer.slots = {**writer.slots, **{state: f"x[{offset + i}]" for i, state in enumerate(equations.states)}}
-    lows = {symbol: each.low for symbol, each in writer.ranges.items()}
-    value = define(_ARGUMENTS, [f"return {render(rate, {**writer.slots, **lows})}"], FLOAT_HELPERS)
-    if rate.free_symbols.isdisjoint(lows):
+@functools.lru_cache(maxsize=32)
+def _functions(equations: Equations, biting: tuple[bool, ...], large: bool) -> tuple[list[Rate], list[Sum]]:
+    """The sums follow the constants: first those of counts, and then, if any rate is a bite, of weights."""
+    coefficients, graph = rate_bounds(equations).coefficients, dependencies_of(equations, large)
+    plain = coefficients.writer("x[{}]", "known[{}]", "low[{}]", "high[{}]")
+    lows = {symbol: each.low for symbol, each in plain.ranges.items()}
+    slots = []
+    for weighted in range(1 + any(biting)):
+        states = weighted * len(equations.states)
+        sums = len(coefficients.constant) + weighted * len(graph.sums)
+        own = {symbol: f"x[{i}]" for i, symbol in enumerate(equations.states, states)}
+        own |= {symbol: f"known[{i}]" for i, symbol in enumerate(graph.sums.values(), sums)}
+        slots.append({**plain.slots, **lows, **own})
+    rates = [_rate(rate, slots[bite], plain.ranges) for rate, bite in zip(graph.rates, biting, strict=True)]
+    lines = [
+        [f"{own[symbol]} = {render(total, own)}" for own in slots] for total, symbol in graph.sums.items()
+    ]
+    return rates, [define("x, known", each, {}) for each in lines]
+
+
+def _rate(rate: sympy.Expr, slots: dict[sympy.Symbol, str], ranges: Mapping[sympy.Symbol, Range]) -> Rate:
+    value = define(_ARGUMENTS, [f"return {render(rate, slots)}"], FLOAT_HELPERS)
+    if ranges.keys().isdisjoint(rate.free_symbols):
         return Rate(value, value, value, varies=False)
+    writer = IntervalWriter(slots, ranges)
     ends = writer.bound(rate)
     floor, ceiling = (define(_ARGUMENTS, [*writer.lines, f"return {end}"], FLOAT_HELPERS) for end in ends)
     return Rate(value, floor, ceiling, varies=True)
+
+
+@functools.lru_cache(maxsize=16384)
+def true_rate(equations: Equations, number: int) -> FloatFunction:
+    """One transition's, at one time."""
+    return float_function([equations.rates[number]], equations.slots)

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from abm.agents.blueprint import Move
 from abm.agents.inhabitants import Inhabitants
+from abm.agents.pool import Pool
 from abm.timetable import first_ahead
 from ode_reference.time.rounds import DUE
 
@@ -29,11 +31,14 @@ class Rounds:
     def _carry_out(self, one: np.void) -> None:
         inhabitants = self._inhabitants
         move, group = inhabitants.blueprint.moves[one["transition"]], inhabitants.groups[one["reads"]]
-        held = len(group.members)
+        held = len(group)
         reached = -held if one["share"] < 0 else inhabitants.rng.binomial(held, one["share"])
         moved = int(min(one["offset"] + reached, one["most"]))
         if moved < 0:  # down to a level
             move = move._replace(origin=move.target, target=None, firings=-1)
+        if move.pool is not None:
+            self._in_pool(move, inhabitants.pools[move.pool], abs(moved))
+            return
         if move.origin is None:
             inhabitants.check_memory(moved)
             for _ in range(moved):
@@ -44,3 +49,17 @@ class Rounds:
             # A user's hook may have moved this agent in the meantime.
             if agent._group is group and agent.allows(move.name) and agent._group is group:
                 inhabitants.apply(move, agent)
+
+    def _in_pool(self, move: Move, pool: Pool, count: int) -> None:
+        """No window is open, so every candidate is alive."""
+        inhabitants = self._inhabitants
+        if move.origin is None:
+            pool.fill(count, inhabitants.time, move.number)
+        elif move.target is None:
+            pool.cull(count)
+        else:
+            inhabitants.check_memory(count)
+            for _ in range(count):
+                inhabitants.fire(move)
+            return
+        inhabitants.events[move.number] += move.firings * count

@@ -11,14 +11,14 @@ Parts = dict[sympy.Symbol | None, sympy.Expr]
 _TESTS = (Less, LessOrEqual)
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=16384)
 def source_parts(equations: Equations, transition: int, infected: tuple[int, ...]) -> Parts:
     """Terms that sum to the rate, by source. The key None holds what needs no source, such as importation.
 
     An infected compartment that is read only as part of a population's total is no source. That is why
     the rate's form is read, rather than its slopes.
     """
-    return _Splitter(equations, infected).parts(equations.rates[transition])
+    return _splitter(equations, infected).parts(equations.rates[transition])
 
 
 class _Splitter:
@@ -78,6 +78,9 @@ class _Splitter:
             if force.func not in _TESTS and self.uninfected.isdisjoint(force.args if force.is_Add else ()):
                 forces += force.args
         return {None: function}
+
+
+_splitter = functools.lru_cache(maxsize=32)(_Splitter)
 
 
 def _sources(parts: Parts) -> set[sympy.Symbol | None]:

@@ -16,7 +16,7 @@ from abm.agents.blueprint import Blueprint
 from abm.agents.direct_method import DirectMethod
 from abm.agents.individuals import Human, Mosquito
 from abm.agents.inhabitants import Inhabitants
-from abm.agents.monitor import Monitor
+from abm.agents.monitor import Monitor, MonitorByTerms
 from abm.agents.reviews import Reviews
 from abm.agents.rounds import Rounds
 from abm.ensemble.execution import settle_seed
@@ -45,6 +45,7 @@ class Village(LazyAgentSets):
         biting_cv: the coefficient of variation of humans' attractiveness, which is gamma with mean 1.
         dwell: for each transition named, "fixed" or the shape of a gamma dwell time.
         human, mosquito: the classes of the agents.
+        pool: count the mosquitoes that were never infected, and make one an agent only when it is infected.
         tolerance: if given, advance by leaps, as the engine "agents-tau" does.
         rng: the seed, under Mesa's name for it. `seed=` is the same.
         kwargs: parameters, initial amounts, constant controls and the policy's parameters, by name.
@@ -69,6 +70,7 @@ class Village(LazyAgentSets):
         dwell: Mapping[str, float | str] | None = None,
         human: type[Human] = Human,
         mosquito: type[Mosquito] = Mosquito,
+        pool: bool = False,
         tolerance: float | None = None,
         keep_histories: bool = False,
         rng: int | None = None,
@@ -86,7 +88,10 @@ class Village(LazyAgentSets):
         if isinstance(model, Blueprint):  # the engines share one among their runs
             self._blueprint = model
         else:
-            table, control, rules = _adjusted(model, kwargs, r0, control, policy)
+            table = model if isinstance(model, Model) else ode_reference.load(model)
+            if not isinstance(pool, bool) and "pool" in (*table.values, *table.control_names):
+                kwargs["pool"], pool = pool, False  # the model has that name too
+            table, control, rules = _adjusted(table, kwargs, r0, control, policy)
             scenario = make_scenario(
                 table,
                 schedule=schedule,
@@ -98,7 +103,7 @@ class Village(LazyAgentSets):
                 start=start,
             )
             self._blueprint = Blueprint(
-                scenario, biting_cv, dwell, human, mosquito, tolerance, keep_histories
+                scenario, biting_cv, dwell, human, mosquito, tolerance, keep_histories, pool
             )
         self._listed = self._blueprint.own_classes  # they may rely on anything that Mesa does
         self._inhabitants = Inhabitants(self, self._blueprint)
@@ -120,12 +125,14 @@ class Village(LazyAgentSets):
 
     @property
     def counts(self) -> dict[str, int]:
-        """How many agents each compartment holds."""
+        """How many agents each compartment holds, or how many members if it is a pool."""
+        self._inhabitants.reveal_pools()
         return dict(zip(self.table.compartment_names, self._inhabitants.counts(), strict=True))
 
     @property
     def events(self) -> dict[str, int]:
         """How often each transition has fired."""
+        self._inhabitants.reveal_pools()
         return dict(zip(self.table.transition_names, self._inhabitants.events, strict=True))
 
     @property
@@ -174,7 +181,8 @@ class Village(LazyAgentSets):
     def _begin(self) -> None:
         """Get ready to go on from now. A snapshot holds none of this, since its blueprint may change."""
         self._begun = self.clock, 0.0  # the time, and the cost by then
-        self._monitor, self._pause = Monitor(self._inhabitants), self._blueprint.scenario.times[-1]
+        self._monitor = (MonitorByTerms if self._blueprint.large else Monitor)(self._inhabitants)
+        self._pause = self._blueprint.scenario.times[-1]
         scenario, run = self._blueprint.scenario, self._blueprint.reviewed
         if run is None and scenario.policy:
             run = initial_state(scenario, self.seed, self._run, 1)
@@ -234,7 +242,7 @@ class Village(LazyAgentSets):
     def _reporters(self) -> dict[str, Any]:
         policy = self._blueprint.scenario.policy
         # A function with its arguments in a list: Mesa 3.4.1 and 3.4.2 call a partial one with none.
-        counts = {group.name: [len, [group.members]] for group in self._inhabitants.groups}
+        counts = {group.name: [len, [group]] for group in self._inhabitants.groups}
         ruled = {
             name: [_held, [self, self.table.control_names.index(name)]]
             for name in (policy.controls if policy else ())
@@ -253,13 +261,12 @@ def _step_if_alive(agent: mesa.Agent) -> None:
 
 
 def _adjusted(
-    model: Model | str | os.PathLike[str],
+    table: Model,
     values: dict[str, float],
     r0: float | None,
     control: Mapping[str, float] | None,
     policy: Policy | str | os.PathLike[str] | None,
 ) -> tuple[Model, dict[str, float], Policy | None]:
-    table = model if isinstance(model, Model) else ode_reference.load(model)
     known = [*table.values, *table.control_names]
     rules = Policy.read(policy, table) if isinstance(policy, str | os.PathLike) else policy
     if isinstance(rules, Policy):

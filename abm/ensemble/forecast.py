@@ -7,6 +7,7 @@ import logging
 import math
 import time
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
@@ -42,6 +43,7 @@ class OdePath(NamedTuple):
     times: Floats
     counts: Floats  # [time, compartment]
     events: Floats  # [time], so far
+    hidden: float  # of all those, the ones that the agents' pools hide
 
 
 def announce(job: Job, runs: range, workers: int) -> None:
@@ -58,7 +60,7 @@ def announce(job: Job, runs: range, workers: int) -> None:
         return
     # What is wrong with the model is for the runs themselves to say.
     with suppress(InputError), warnings.catch_warnings(action="ignore"):
-        ode = ode_path(scenario)
+        ode = ode_path(scenario, getattr(job.engine, "hidden_transitions", ()))
         seconds = share * _seconds_a_run(job, runs[:share], ode)
         if seconds >= _LONG_SECONDS:
             _log.info(_notice(job, len(runs), cores, ode, seconds))
@@ -84,7 +86,7 @@ def _rough_seconds(job: Job, runs: int) -> float:
     return max(runs, lanes) * events * price + runs * _saving_seconds(scenario)
 
 
-def ode_path(scenario: Scenario) -> OdePath:
+def ode_path(scenario: Scenario, hidden: Sequence[int] = ()) -> OdePath:
     """By LSODA, which compiles nothing. It gives up rather than add much to the wait."""
     model, controls = scenario.rounded_model, scenario.controls
     jumps = model.equations.stoichiometry.astype(float)
@@ -98,25 +100,26 @@ def ode_path(scenario: Scenario) -> OdePath:
         if time.process_time() > deadline:
             raise Unsolvable("the ODE takes too long")
         flows = np.array(
-            rates(now, np.maximum(values[:-1], 0).tolist(), controls.at(now).tolist(), parameters)
+            rates(now, np.maximum(values[:-2], 0).tolist(), controls.at(now).tolist(), parameters)
         )
-        return np.append(flows @ jumps, flows.sum())
+        return np.append(flows @ jumps, [flows.sum(), flows[list(hidden)].sum()])
 
     path = scenario.size * integrate(
         drift,
-        np.append(scenario.initial / scenario.size, 0.0),
+        np.append(scenario.initial / scenario.size, [0.0, 0.0]),
         times,
         make_timeline(model, controls, times[0], times[-1]),
-        at_round=lambda values, one: apply_round(one, values[:-1], jumps[one["transition"]]),
+        at_round=lambda values, one: apply_round(one, values[:-2], jumps[one["transition"]]),
         rtol=1e-4,
         atol=1e-3 / scenario.size,
     )
-    return OdePath(times, path[:, :-1], np.maximum.accumulate(path[:, -1]))
+    return OdePath(times, path[:, :-2], np.maximum.accumulate(path[:, -2]), float(path[-1, -1]))
 
 
 def _seconds_a_run(job: Job, runs: range, ode: OdePath) -> float:
     if not job.engine.threaded:  # a trial of agents would copy whole villages, and run the user's own code
-        return float(ode.events[-1]) * _SECONDS_AN_EVENT.get(job.engine_name, _SECONDS_IN_PYTHON)
+        effort = job.engine.effort(float(ode.events[-1]) - ode.hidden)  # type: ignore[attr-defined]
+        return effort * _SECONDS_AN_EVENT.get(job.engine_name, _SECONDS_IN_PYTHON)
     (seconds,) = carry_out(job, [partial(_trial, job.seed, runs, ode)], 1)
     return float(seconds) + _saving_seconds(job.scenario)
 

@@ -68,6 +68,13 @@ Tolerance = Annotated[
 BitingCv = Annotated[
     float | None, Option("--biting-cv", help="agents: the CV of humans' attractiveness to mosquitoes.")
 ]
+Pool = Annotated[
+    bool,
+    Option("--pool", help="agents: a mosquito is an agent only once infected. Same law, and quicker."),
+]
+NoPool = Annotated[
+    bool, Option("--no-pool", help="exact, agents: follow every birth and death. Same law, and slower.")
+]
 Dwell = Annotated[
     list[str] | None,
     Option("--dwell", metavar="TRANSITION=fixed|SHAPE", help="agents: a fixed or gamma dwell time."),
@@ -107,13 +114,22 @@ def assignments(option: str, entries: list[str] | None) -> dict[str, float]:
 
 
 def engine_options(
-    tolerance: float | None, biting_cv: float | None = None, dwell: list[str] | None = None
+    tolerance: float | None,
+    biting_cv: float | None = None,
+    dwell: list[str] | None = None,
+    *,
+    pool: bool = False,
+    no_pool: bool = False,
 ) -> dict[str, Any]:
+    """Those that were given. Whether there is a pool by default depends on the engine and the command."""
+    if pool and no_pool:
+        raise InputError("--pool and --no-pool are opposites; give only one")
     dwell_times = {
         name: "fixed" if text.lower() == "fixed" else number(f"--dwell {name}", text)
         for name, text in pairs("--dwell", dwell, "TRANSITION=fixed or TRANSITION=SHAPE")
     }
     given = {"tolerance": tolerance, "biting_cv": biting_cv, "dwell": dwell_times or None}
+    given["pool"] = pool if pool or no_pool else None
     return {name: value for name, value in given.items() if value is not None}
 
 

@@ -33,6 +33,7 @@ def compare(
     workers: options.Workers = None,
     engine: options.Engine = "exact",
     tolerance: options.Tolerance = None,
+    pool: options.Pool = False,
     budget: options.Budget = None,
     control: options.Control = None,
     schedule: options.ScheduleFile = None,
@@ -71,5 +72,5 @@ def compare(
         schedule=options.load_schedule(schedule, loaded),
         control=options.assignments("--control", control),
         policy=told_apart((as_letters(path.stem), Policy.read(path, loaded)) for path in policy or ()),
-        **options.engine_options(tolerance),
+        **options.engine_options(tolerance, pool=pool),
     ).report()

@@ -47,6 +47,7 @@ def design(
     workers: options.Workers = None,
     engine: options.Engine = "exact",
     tolerance: options.Tolerance = None,
+    pool: options.Pool = False,
 ) -> Report:
     """Find the best schedule, and the best plan that reacts, on stochastic runs."""
     from experiments.design import experiment
@@ -73,5 +74,5 @@ def design(
         seed=seed,
         workers=workers,
         engine=engine,
-        **options.engine_options(tolerance),
+        **options.engine_options(tolerance, pool=pool),
     ).report()

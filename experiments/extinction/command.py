@@ -45,6 +45,8 @@ def extinction(
     workers: options.Workers = None,
     engine: options.Engine = "exact",
     tolerance: options.Tolerance = None,
+    pool: options.Pool = False,
+    no_pool: options.NoPool = False,
     biting_cv: options.BitingCv = None,
     dwell: options.Dwell = None,
 ) -> Report:
@@ -68,6 +70,6 @@ def extinction(
         seed=seed,
         workers=workers,
         engine=engine,
-        **options.engine_options(tolerance, biting_cv, dwell),
+        **options.engine_options(tolerance, biting_cv, dwell, pool=pool, no_pool=no_pool),
     )
     return curve.report()

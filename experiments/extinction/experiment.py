@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from abm.ensemble.execution import settle_seed
+from abm.pool_detection import WHERE_POSSIBLE
 from experiments.common import introduction, stopping
 from experiments.common.introduction import OWN, at_r0, checked_r0, one_or_several
 from experiments.common.outbreaks import RunOptions, outbreak_scenario
@@ -57,6 +58,7 @@ def extinction(
     policy: first reviewed at the introduction. The theory does not hold under one, and is NaN.
     runs: at each point; by default 10,000, or 100 of agents. With `precision`, the most.
     precision: run until each 95% interval is no wider than twice this.
+    options: the engine's. The agents use a pool where they can, unless `pool=False`.
     """
     infectious = introduction.infectious_human(model)
     introduce = introduction.checked_introduction(model, {infectious: 1} if introduce is None else introduce)
@@ -68,6 +70,8 @@ def extinction(
     if threshold is not None:
         threshold = whole("threshold", threshold, 1, limits.INDIVIDUALS)
     runs = _most_runs(runs, precision, engine)
+    if engine == "agents":
+        options.setdefault("pool", WHERE_POSSIBLE)
     sampling = RunOptions(runs, settle_seed(seed), workers, engine, options, precision)
 
     controls, theories = control_table(model, schedule, control), {}

@@ -29,6 +29,7 @@ def histories(
     workers: options.Workers = None,
     engine: Annotated[str, Option("--engine", metavar="agents|agents-tau", help="The method.")] = "agents",
     tolerance: options.Tolerance = None,
+    pool: options.Pool = False,
     biting_cv: options.BitingCv = None,
     dwell: options.Dwell = None,
     changes: Annotated[
@@ -54,6 +55,6 @@ def histories(
         seed=seed,
         workers=workers,
         engine=engine,
-        **options.engine_options(tolerance, biting_cv, dwell),
+        **options.engine_options(tolerance, biting_cv, dwell, pool=pool),
     )
     return traced.report(changes=changes)

@@ -37,6 +37,7 @@ def persistence(
     workers: options.Workers = None,
     engine: options.Engine = "exact",
     tolerance: options.Tolerance = None,
+    pool: options.Pool = False,
     biting_cv: options.BitingCv = None,
     dwell: options.Dwell = None,
 ) -> Report:
@@ -60,6 +61,6 @@ def persistence(
         seed=seed,
         workers=workers,
         engine=engine,
-        **options.engine_options(tolerance, biting_cv, dwell),
+        **options.engine_options(tolerance, biting_cv, dwell, pool=pool),
     )
     return result.report()

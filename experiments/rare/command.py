@@ -30,6 +30,7 @@ def rare(
     workers: options.Workers = None,
     engine: options.Engine = "exact",
     tolerance: options.Tolerance = None,
+    pool: options.Pool = False,
     biting_cv: options.BitingCv = None,
     dwell: options.Dwell = None,
 ) -> Report:
@@ -51,6 +52,6 @@ def rare(
         seed=seed,
         workers=workers,
         engine=engine,
-        **options.engine_options(tolerance, biting_cv, dwell),
+        **options.engine_options(tolerance, biting_cv, dwell, pool=pool),
     )
     return result.report()

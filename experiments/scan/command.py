@@ -43,6 +43,7 @@ def scan(
     workers: options.Workers = None,
     engine: options.Engine = "exact",
     tolerance: options.Tolerance = None,
+    pool: options.Pool = False,
 ) -> Report:
     """Vary parameters, size or constant controls, and tabulate R0, the ODE and the runs."""
     from experiments.scan import experiment
@@ -70,7 +71,7 @@ def scan(
         seed=seed,
         workers=workers,
         engine=engine,
-        **options.engine_options(tolerance),
+        **options.engine_options(tolerance, pool=pool),
     ).report()
 
 

@@ -31,9 +31,8 @@ def simulate(
     workers: options.Workers = None,
     engine: options.Engine = "exact",
     tolerance: options.Tolerance = None,
-    no_pool: Annotated[
-        bool, Option("--no-pool", help="exact: follow every birth and death. Changes only the speed.")
-    ] = False,
+    pool: options.Pool = False,
+    no_pool: options.NoPool = False,
     biting_cv: options.BitingCv = None,
     dwell: options.Dwell = None,
     keep_paths: Annotated[bool, Option("--keep-paths", help="With --out, save every run's path.")] = False,
@@ -42,7 +41,7 @@ def simulate(
     import abm
 
     loaded = options.load_model(model, set, r0)
-    given = options.engine_options(tolerance, biting_cv, dwell) | ({"pool": False} if no_pool else {})
+    given = options.engine_options(tolerance, biting_cv, dwell, pool=pool, no_pool=no_pool)
     ensemble = abm.simulate(
         loaded,
         schedule=options.load_schedule(schedule, loaded),

@@ -28,6 +28,7 @@ _SHARED_ONLY_WITH: dict[str, dict[str, str | None]] = {
     "fit": dict.fromkeys(("samples", "engine", "tolerance"), "stochastic"),
     "optimize": dict.fromkeys(("start", "control", "schedule")),
     "compare": dict.fromkeys(("control", "schedule")),
+    "extinction": {"no-pool": None},
 }
 
 

@@ -25,6 +25,7 @@ def validate(
     workers: options.Workers = None,
     engine: options.Engine = "exact",
     tolerance: options.Tolerance = None,
+    pool: options.Pool = False,
 ) -> Report:
     """Check the runs against the ODE and the linear noise approximation. Exits 1 if they disagree."""
     from experiments.validate import experiment
@@ -41,6 +42,6 @@ def validate(
         seed=seed,
         workers=workers,
         engine=engine,
-        **options.engine_options(tolerance),
+        **options.engine_options(tolerance, pool=pool),
     )
     return result.report()

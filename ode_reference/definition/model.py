@@ -152,10 +152,9 @@ class Model:
     @property
     def infections(self) -> tuple[Transition, ...]:
         """The transitions that add to the number infected."""
-        infected = self.infected
-        return tuple(
-            each for each in self.transitions if sum(each.changes.get(name, 0) for name in infected) > 0
-        )
+        infected = set(self.infected)
+        gains = (sum(n for name, n in each.changes.items() if name in infected) for each in self.transitions)
+        return tuple(each for each, gain in zip(self.transitions, gains, strict=True) if gain > 0)
 
     @property
     def rounds(self) -> tuple[Transition, ...]:

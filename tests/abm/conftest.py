@@ -16,6 +16,19 @@ ENGINES = {
     "agents": ("agents", {}),
     "agents-tau": ("agents-tau", {}),
 }
+# Agents are slow, so these take part only where a test has `also`.
+VARIANTS = {
+    "agents, pool": ("agents", {"pool": True}),
+    "agents, pool, as if large": ("agents", {"pool": True}),
+}
+
+
+def also(*variants, quick=("exact",)):
+    """Every engine, and these variants. Only the `quick` ones are in the quick suite."""
+    names = [
+        pytest.param(name, marks=[pytest.mark.slow] * (name not in quick)) for name in (*ENGINES, *variants)
+    ]
+    return pytest.mark.parametrize("engine", names, indirect=True)
 
 
 @dataclasses.dataclass
@@ -23,8 +36,10 @@ class Engine:
     name: str
     options: dict
 
-    def runs(self, compiled, agents):
+    def runs(self, compiled, agents, pooled=None):
         """As many runs as this engine can afford."""
+        if self.name == "agents" and self.options.get("pool"):
+            return pooled or agents
         return agents if "agents" in self.name else compiled
 
     def make(self, model, *, stops=None, **scenario):
@@ -53,4 +68,6 @@ def engine(request, monkeypatch):
     if "large" in request.param:
         monkeypatch.setattr("abm.exact.choice.MOST_IN_LANES", 0)
         monkeypatch.setattr("abm.tau.choice.MOST_WRITTEN_OUT", 0)
-    return Engine(*ENGINES[request.param])
+        monkeypatch.setattr("abm.agents.dependencies.MOST_IN_A_LIST", 0)
+        monkeypatch.setattr("abm.agents.rate_tree.BRANCHES", 2)
+    return Engine(*(ENGINES | VARIANTS)[request.param])

@@ -7,7 +7,7 @@ from scipy import integrate, linalg, stats
 import abm
 from abm.scenario import Level
 from ode_reference import Schedule
-from tests.abm.conftest import ENGINES
+from tests.abm.conftest import ENGINES, VARIANTS, also
 from tests.abm.laws import (
     CROWDED,
     LIMIT,
@@ -46,17 +46,14 @@ def pure_death(initial, **top):
     return small_model(rows, {"I": initial}, {"k": 1.0}, infected=["I"], cost="I", **top)
 
 
-@pytest.mark.parametrize(
-    "engine",
-    [pytest.param(name, marks=[pytest.mark.slow] * ("large" in name)) for name in ENGINES],
-    indirect=True,
-)
+@also(*VARIANTS, quick=[name for name in ENGINES if "large" not in name])
 def test_host_vector_model_follows_its_master_equation(engine):
     """The one law that the quick suite holds all four engines to."""
     runs = engine(host_vector(SPARSE), runs=engine.runs(40_000, 1200), **VILLAGE)
     assert beyond_limit(departures(runs, master_equation(crowded=False))) == {}
 
 
+@also("agents, pool")
 def test_few_infected_among_many_mosquitoes_follow_their_master_equation(engine):
     runs = engine(host_vector(CROWDED), runs=engine.runs(10_000, 300), **VILLAGE)
     assert beyond_limit(departures(runs, master_equation(crowded=True))) == {}
@@ -65,8 +62,9 @@ def test_few_infected_among_many_mosquitoes_follow_their_master_equation(engine)
 @pytest.mark.parametrize(
     ("crowded", "stops"), [(False, False), (True, False), pytest.param(False, True, marks=pytest.mark.slow)]
 )
+@also("agents, pool")
 def test_rounds_a_step_series_and_a_switch_follow_their_master_equation(engine, crowded, stops):
-    count = engine.runs(10_000, 200) if crowded else engine.runs(40_000, 800)
+    count = engine.runs(10_000, 200, pooled=1000) if crowded else engine.runs(40_000, 800)
     rules = {"stop_at_infected_humans": 3} if stops else {}
     runs = engine(programme(CROWDED if crowded else SPARSE), runs=count, stops=rules, **VILLAGE)
     assert beyond_limit(departures(runs, master_equation(crowded, stops, rounds=True))) == {}
@@ -97,12 +95,20 @@ def test_a_policy_follows_a_master_equation_that_includes_its_action(engine, cro
     assert policy_departures(runs, crowded, stops, rounds) == {}
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ["agents, pool"], indirect=True)
+def test_a_policy_that_reads_the_agents_pool_follows_it_too(engine):
+    runs = engine(host_vector(SPARSE), runs=600, policy=policy(SPARSE), points=len(TIMES))
+    assert policy_departures(runs, False, False, False) == {}
+
+
 def test_the_suite_sees_a_tenth_more_reports():
     wrong = policy(SPARSE, 1.1 * SHARE)
     runs = abm.simulate(host_vector(SPARSE), policy=wrong, runs=40_000, seed=1, keep_paths=True, points=4)
     assert policy_departures(runs, False, False, False)
 
 
+@also("agents, pool, as if large")
 def test_a_stopped_run_keeps_the_state_that_it_had(engine):
     stops = {"stop_when_extinct": True, "stop_at_infected_humans": 3}
     runs = engine(host_vector(SPARSE), runs=engine.runs(40_000, 800), stops=stops, **VILLAGE)
@@ -139,6 +145,7 @@ def test_the_suite_sees_five_percent_in_any_rate(parameter):
 
 
 @pytest.mark.parametrize("births", [4, 120])
+@also("agents, pool")
 def test_seasonal_immigration_and_death_is_poisson(engine, births):
     model = immigration_death(0, births, swing=0.9, horizon=6)
     runs = engine(model, runs=engine.runs(8000, 1600 // round(births**0.5)), points=3)
@@ -167,6 +174,7 @@ def test_a_rate_that_starts_at_zero_does_not_freeze_the_run(engine):
     assert count_error(runs.final["Sm"], stats.poisson(6)) < LIMIT
 
 
+@also("agents, pool")
 def test_a_pulse_between_output_times_is_not_missed(engine):
     schedule = Schedule([5.2, 5.201, 5.202], {"u": [1, 0, 1]})
     runs = engine(

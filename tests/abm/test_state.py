@@ -12,6 +12,7 @@ from abm.engine import make_engine
 from abm.scenario import make_scenario
 from abm.state import initial_state
 from ode_reference import InputError, Schedule
+from tests.abm.conftest import also
 from tests.abm.laws import (
     CROWDED,
     LIMIT,
@@ -63,6 +64,7 @@ def stop_and_go(made, state):
 
 
 @pytest.mark.parametrize(("crowded", "stops"), [(False, False), (True, False), (False, True)])
+@also("agents, pool")
 def test_stopping_and_going_on_keeps_the_law(engine, crowded, stops):
     made = engine.make(host_vector(CROWDED if crowded else SPARSE), stops=STOPS if stops else {}, **VILLAGE)
     state, counts = stop_and_go(made, made.start(1, 0, engine.runs(10_000, 200 if crowded else 500)))

@@ -9,6 +9,7 @@ import abm
 import ode_reference
 from tests.benchmarks.plain_mesa import DailyVillage
 from tests.benchmarks.timing import one_core, race
+from tests.villages import ring
 
 DRC = ode_reference.load("drc")
 
@@ -20,22 +21,25 @@ def test_against_a_daily_step(benchmark, record):
             village.step()
         return village.counts
 
-    def ours(engine):
-        return lambda: abm.simulate(DRC, engine=engine, runs=1, seed=1)
+    def ours(engine, **options):
+        return lambda: abm.simulate(DRC, engine=engine, runs=1, seed=1, **options)
 
+    tasks = {"agents": ours("agents"), "pool": ours("agents", pool=True), "leaps": ours("agents-tau")}
     with one_core():
-        best, made = race(benchmark, rounds=2, plain=plain, agents=ours("agents"), leaps=ours("agents-tau"))
-    for name, engine in (("agents", "agents"), ("leaps", "agents-tau")):
+        best, made = race(benchmark, rounds=2, plain=plain, **tasks)
+    for name, engine, target in (
+        ("agents", "agents", "3×"),
+        ("pool", "agents --pool", "25×"),
+        ("leaps", "agents-tau", ""),
+    ):
         ratio, detail = best["plain"] / best[name], f"{best[name]:.2f} s against {best['plain']:.2f} s"
-        record(
-            f"`{engine}` against a plain daily-step Mesa model",
-            f"{ratio:.1f}×",
-            "3×" * (name == engine),
-            detail,
-        )
+        record(f"`{engine}` against a plain daily-step Mesa model", f"{ratio:.1f}×", target, detail)
+    gain, detail = best["agents"] / best["pool"], f"{best['pool']:.2f} s against {best['agents']:.2f} s"
+    record("`agents --pool` against `agents`", f"{gain:.1f}×", "3.5×", detail)
     # The same system, though a daily step lengthens each stay by half a day.
     assert made["plain"]["Ih"] == pytest.approx(made["agents"].mean["Ih"][-1], rel=0.3)
     assert best["plain"] / best["agents"] >= 3
+    assert gain >= 3.5 and best["plain"] / best["pool"] >= 25
 
 
 def test_time_follows_events(benchmark, record):
@@ -80,3 +84,23 @@ peak()
     detail = f"{listed:.0f} MB once Mesa's own agent sets are read"
     record("peak memory of a process with a million agents", f"{bare:.0f} MB", "under 1,000 MB", detail)
     assert listed < 1000
+
+
+def test_a_ring_of_villages(benchmark, record, tmp_path):
+    villages = {str(count): abm.Village(ring(count, tmp_path), seed=1) for count in (3, 40, 400)}
+
+    def stretch(village):
+        def task():
+            before = sum(village.events.values())
+            while (events := sum(village.events.values()) - before) < 4000:
+                village.step()
+            return events
+
+        return task
+
+    with one_core():
+        best, events = race(benchmark, rounds=3, **{name: stretch(each) for name, each in villages.items()})
+    each = {name: 1e6 * best[name] / events[name] for name in villages}
+    ratio, detail = each["400"] / each["40"], ", ".join(f"{each[name]:.1f} µs at {name}" for name in each)
+    record("`agents`, time per event at 400 villages against 40", f"{ratio:.2f}×", "at most 2×", detail)
+    assert ratio <= 2

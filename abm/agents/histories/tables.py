@@ -61,9 +61,11 @@ def record_of(event_log: EventLog, model: Model, run: int) -> Record:
     changes["source"] = [each.source or NONE for each in event_log.changes]
     changes["transition"] = [transitions[each.transition] for each in event_log.changes]
     changes["state"] = [states[each.state] for each in event_log.changes]
+    if event_log.backdated:
+        changes = changes[np.argsort(changes["time"], kind="stable")]
     by_agent = pd.DataFrame({"state": changes["state"], "time": changes["time"]}).groupby(changes["agent"])
     changes["origin"] = by_agent["state"].shift(fill_value=NONE)
-    founder = changes["agent"] <= event_log.last_founder
+    founder = np.isin(changes["agent"], event_log.founders)
     return Record(run, changes, *_cases(model, changes, by_agent["time"].transform("first").mask(founder)))
 
 

@@ -12,6 +12,7 @@ import abm
 import ode_reference
 from abm.engine import make_engine
 from abm.ensemble import forecast
+from abm.ensemble.job import Job
 from abm.scenario import make_scenario
 from abm.under_way import UnderWay
 from ode_reference.reports.wording import roughly
@@ -42,6 +43,20 @@ def test_the_ode_counts_the_events_that_runs_have():
     events = sum(abm.simulate(DRC, runs=64, seed=1, **options).events.values())
     counted = forecast.ode_path(make_scenario(DRC, **options)).events[-1]
     assert abs(counted - events.mean()) < 4 * events.std() / math.sqrt(len(events))
+
+
+@pytest.mark.slow
+def test_the_events_that_the_agents_pool_hides_are_not_charged(said):
+    scenario = make_scenario(DRC)
+    ode = forecast.ode_path(scenario, make_engine("agents", scenario, {"pool": True}).hidden_transitions)
+    events = abm.simulate(DRC, runs=32, seed=1, points=2).events
+    hidden = events["mosquito emergence"] + events["susceptible mosquito death"]
+    assert abs(ode.hidden - hidden.mean()) < 4 * hidden.std() / math.sqrt(len(hidden))
+    for pool in (False, True):
+        job = Job(scenario, "agents", {"pool": pool}, 1)
+        forecast.announce(job, range(1000), 1)
+    plain, pooled = (float(each.split("roughly ")[1].removesuffix(" minutes on 1 core.")) for each in said())
+    assert 3.5 < plain / pooled < 6
 
 
 def test_a_long_ensemble_is_announced_before_any_run(said):
