@@ -51,7 +51,7 @@ def _unbox(kind: _Bundle, value: Any, context: Any) -> Any:
 class _FieldTypes(AttributeTemplate):
     key = _Bundle
 
-    def generic_resolve(self, kind: _Bundle, name: str) -> Any:
+    def generic_resolve(self, kind: _Bundle, name: str) -> Any:  # type: ignore[override]
         return dict(zip(kind.contents.fields, kind.contents, strict=True)).get(name)
 
 
