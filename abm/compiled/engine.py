@@ -46,10 +46,8 @@ class CompiledEngine(Engine):
         self._no_reviews = no_reviews() if self._held else None  # so that a scenario needs one kernel
         self._envelope = make_envelope(scenario, bounds, widest)
         self._shared = self._envelope._replace(edges=self._kernel_edges(self._envelope.edges, scenario))
-        self._timetable, self._stoichiometry = (
-            timetable(scenario),
-            plain(scenario.model.equations.stoichiometry),
-        )
+        self._timetable, jumps = timetable(scenario), scenario.model.equations.stoichiometry
+        self._stoichiometry = plain(jumps[: len(jumps) * bool(scenario.model.rounds)])  # only rounds read it
         self._own_envelope = functools.lru_cache(maxsize=128)(self._make_own_envelope)
 
     @abc.abstractmethod

@@ -15,16 +15,18 @@ from ode_reference.native.bundles import bundle
 from ode_reference.native.forms import bounding_function
 from ode_reference.native.kept import kept
 from ode_reference.symbolic.deferred import sympy
+from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.forms import Forms
 
-# What a term is part of. A STEADY one is constant between the events that it reads.
-STEADY, MIXED, SPENDING = range(3)
+# A STEADY term of the cost is constant between the events that it reads. So is a PRICED one, but it counts
+# at prices that read time or a control. The MIXED rest, and its like in the SPENDING, need quadrature.
+STEADY, PRICED, MIXED, SPENDING = range(4)
 _FEWEST_IN_A_LONG_SUM = 6  # terms, besides the counts that make a total
 
 
 @bundle
 class Graph(NamedTuple):
-    """Expressions are numbered: each rate's bounds, then each rate at one time, then the terms of the cost.
+    """Expressions are numbered: each rate's bounds, each rate at one time, the cost's terms, their prices.
 
     A run's values are its counts, the time, its controls, parameters, coefficients' ranges and constants,
     the long sums, and the extras of `Forms`. A long sum is an expression whose number is its place there.
@@ -35,6 +37,7 @@ class Graph(NamedTuple):
     table: np.ndarray
     starts: np.ndarray  # [expression]: in the table
     kinds: np.ndarray  # [term]
+    prices: np.ndarray  # [term, in the cost or the spending]: the number of a PRICED one's price
     numbers: Floats  # [value]: those that never change, and 0 elsewhere
     count_edges: np.ndarray  # by compartment: the values that it counts towards, and its weights in them
     count_places: np.ndarray
@@ -67,8 +70,9 @@ def graph_of(bounds: RateBounds, infected: tuple[int, ...], level: tuple[int, ..
     shortened = [_with_sums_named(rate, sums, states, bounded) for rate in bounds.rates]
     symbols += sums.values()
     places = {symbol: place for place, symbol in reversed(list(enumerate(symbols)))}
-    forms, terms = Forms(places, bounded, states), _terms(bounds)
-    for expression in (*shortened, *equations.rates, *(term for term, _ in terms), *sums):
+    forms, terms = Forms(places, bounded, states), _terms(equations)
+    prices = {each: k for k, each in enumerate(dict.fromkeys(each for term in terms for each in term.prices))}
+    for expression in (*shortened, *equations.rates, *(term.amount for term in terms), *prices, *sums):
         forms.add(expression)
 
     numbers, compartments = np.zeros(len(symbols) + len(forms.extras) + 2), len(equations.states)
@@ -83,7 +87,7 @@ def graph_of(bounds: RateBounds, infected: tuple[int, ...], level: tuple[int, ..
     jumps.eliminate_zeros()
 
     transitions, starts = len(equations.rates), np.array(forms.starts, dtype=np.uint32)
-    table, first_sum = forms.table, 2 * transitions + len(terms)
+    table, first_sum = forms.table, 2 * transitions + len(terms) + len(prices)
     inside = dict(zip(map(places.get, sums.values()), forms.reads[first_sum:], strict=True))
     table[starts[first_sum:] + 1] = list(inside)
     reads = [
@@ -96,12 +100,15 @@ def graph_of(bounds: RateBounds, infected: tuple[int, ...], level: tuple[int, ..
         bounding_function(forms),
         table,
         starts,
-        np.array([kind for _, kind in terms], dtype=np.uint32),
+        np.array([term.kind for term in terms], dtype=np.uint32),
+        np.array([[*map(prices.get, term.prices)] or [0, 0] for term in terms], dtype=np.uint32).reshape(
+            -1, 2
+        ),
         numbers,
         *(*_rows(counted), counted.data.astype(float)),
         *(*_rows(jumps), jumps.data.astype(float)),
         *(rate_edges, rates, starts[rates]),
-        *_readers(jumps, forms.reads[2 * transitions : first_sum]),
+        *_readers(jumps, forms.reads[2 * transitions :][: len(terms)]),
         *(sum_edges, starts[first_sum + stale_sums]),
         *(*_rows(own), own.data.astype(float), starts[transitions + own.indices]),
     )
@@ -123,11 +130,27 @@ def _with_sums_named(
     return rate.xreplace(named)
 
 
-def _terms(bounds: RateBounds) -> list[tuple[sympy.Expr, int]]:
-    equations = bounds.coefficients.equations
-    parts, stateless = cost_parts(equations), {equations.time, *equations.controls, *equations.parameters}
-    kinds = {STEADY: parts.steady, MIXED: parts.mixed, SPENDING: parts.mixed_spending}
-    return [(term, kind) for kind, part in kinds.items() if part != 0 for term in terms_of(part, stateless)]
+class _Term(NamedTuple):
+    amount: sympy.Expr
+    kind: int
+    prices: tuple[sympy.Expr, ...] = ()  # in the cost and in the spending
+
+
+def _terms(equations: Equations) -> list[_Term]:
+    parts, clocks = cost_parts(equations), {equations.time, *equations.controls}
+    stateless, states = {*clocks, *equations.parameters}, frozenset(equations.states)
+    terms = [_Term(term, STEADY) for term in terms_of(parts.steady, stateless) if term != 0]
+    prices: dict[sympy.Expr, list[sympy.Expr]] = {}
+    for column, (kind, part) in enumerate({MIXED: parts.mixed, SPENDING: parts.mixed_spending}.items()):
+        for term in terms_of(part, stateless) if part != 0 else ():
+            amount, price = term.as_independent(*clocks, as_Add=False)
+            if amount.could_extract_minus_sign():  # so that the burden cancels in the spending
+                amount, price = -amount, -price
+            if price.free_symbols.isdisjoint(states):
+                prices.setdefault(amount, [sympy.S.Zero] * 2)[column] += price
+            else:
+                terms.append(_Term(term, kind))
+    return terms + [_Term(amount, PRICED, tuple(pair)) for amount, pair in prices.items()]
 
 
 def _marks(rows: Sequence[Iterable[int]], width: int) -> sparse.csr_array:

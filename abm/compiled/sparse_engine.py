@@ -2,11 +2,14 @@
 
 import abc
 
+import numpy as np
+
 from abm.compiled.engine import CompiledEngine
-from abm.compiled.graph import graph_of
+from abm.compiled.graph import PRICED, graph_of
 from abm.compiled.layout import Envelopes, Reviews, RunArrays, aligned
 from abm.compiled.policy_code import held_controls
-from abm.compiled.sparse_events import PROGRESS, Work
+from abm.compiled.sparse_cost import POWERS
+from abm.compiled.sparse_work import PROGRESS, Work
 from abm.compiled.sum_tree import empty_tree
 from abm.engine import NEGATIVE_RATE_TOLERANCE
 from abm.hazards.bounds import rate_bounds
@@ -47,6 +50,7 @@ class GraphEngine(CompiledEngine):
             highs=aligned(graph.starts.shape),
             ceilings=empty_tree(runs.firings.shape[1]),
             paid_until=aligned(graph.kinds.shape),
+            prices=aligned((len(np.unique(graph.prices[graph.kinds == PRICED])), POWERS)),
             least_rate=-NEGATIVE_RATE_TOLERANCE / runs.size,
             most_rate=fastest_total_rate(self.scenario) / runs.size,
         )

@@ -1,16 +1,13 @@
 """Single events in a large model, each of which touches only what reads it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from abm.compiled.graph import SPENDING, STEADY, Graph
-from abm.compiled.layout import RunArrays, controls_of
+from abm.compiled.graph import Graph
+from abm.compiled.layout import RunArrays
+from abm.compiled.sparse_cost import pay
+from abm.compiled.sparse_work import Work, value_at
 from abm.compiled.streams import exponential, next_word, unit
 from abm.compiled.sum_tree import SumTree, choose, leaf_of, sum_above
-from abm.hazards.cost import GAUSS_NODES, GAUSS_WEIGHTS
-from ode_reference.arrays import Floats
-from ode_reference.native.bundles import bundle
 from ode_reference.native.cache import inlined
 from ode_reference.native.functions import call
 
@@ -18,34 +15,6 @@ NO_LEAF, ONE = np.uint64(0), np.uint64(1)
 FIRED, SPARED, NEGATIVE = range(3)  # what becomes of a candidate
 # A ceiling is set this far above its rate and kept while it fits, so most events leave the tree alone.
 _ROOM, _MOST_ROOM = 1.1, 1.25
-PROGRESS = np.dtype([(name, np.int64) for name in ("interval", "last_transition", "was_clear", "is_new")])
-
-
-@bundle
-class Work(NamedTuple):
-    """Room for one run."""
-
-    progress: np.ndarray  # one PROGRESS
-    values: Floats  # as a Graph lays them out, in the model's units
-    counts: Floats  # [value]: those that count individuals, in whole numbers
-    lows: Floats  # [expression]
-    highs: Floats
-    ceilings: SumTree  # the rates' upper bounds
-    paid_until: Floats  # [term]
-    least_rate: float  # in the model's units
-    most_rate: float
-
-
-@inlined
-def set_counts(graph: Graph, work: Work, counts: Floats, scale: float) -> None:
-    """The compartments and their totals."""
-    for place in graph.count_places:
-        work.counts[place] = 0.0
-    for compartment in range(len(counts)):
-        for k in range(graph.count_edges[compartment], graph.count_edges[compartment + 1]):
-            place = graph.count_places[k]
-            work.counts[place] += graph.count_weights[k] * counts[compartment]
-            work.values[place] = work.counts[place] * scale
 
 
 @inlined
@@ -132,39 +101,3 @@ def fit_ceiling(tree: SumTree, rate: int, high: float, changed: np.uint64) -> np
     if changed != NO_LEAF:
         sum_above(tree, changed, leaf)
     return leaf
-
-
-@inlined
-def _value(graph: Graph, work: Work, number: int) -> float:
-    call(graph.function, (number, number + 1, graph.starts, graph.table, work.values, work.lows, work.highs))
-    return work.lows[number]
-
-
-@inlined
-def set_clocks(runs: RunArrays, work: Work, row: int, time: float) -> None:
-    clocks = work.values[runs.counts.shape[1] :]
-    if clocks[0] != time:
-        clocks[0] = time
-        controls_of(runs, row, time, False, clocks[1 : 1 + runs.controls.shape[1]])
-
-
-@inlined
-def value_at(runs: RunArrays, graph: Graph, work: Work, row: int, number: int, time: float) -> float:
-    set_clocks(runs, work, row, time)
-    return _value(graph, work, number)
-
-
-@inlined
-def pay(runs: RunArrays, graph: Graph, work: Work, row: int, transition: int, time: float) -> None:
-    """Integrate up to `time` the terms of the cost that read what this transition is about to change."""
-    for k in range(graph.term_edges[transition], graph.term_edges[transition + 1]):
-        term = graph.terms[k]
-        start, number = work.paid_until[term], 2 * runs.firings.shape[1] + term
-        length, work.paid_until[term] = time - start, time
-        if graph.kinds[term] == STEADY:
-            runs.cost[row] += length * _value(graph, work, number)
-        elif length > 0.0:
-            account = runs.spending if graph.kinds[term] == SPENDING else runs.cost
-            for node in range(len(GAUSS_NODES)):
-                value = value_at(runs, graph, work, row, number, start + GAUSS_NODES[node] * length)
-                account[row] += GAUSS_WEIGHTS[node] * length * value

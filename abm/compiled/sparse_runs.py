@@ -9,7 +9,8 @@ from abm.compiled.graph import Graph
 from abm.compiled.layout import Envelopes, Reviews, RunArrays, copy_into, first_to_save, save
 from abm.compiled.reviews import hold_controls, next_review_time, pay_until, review
 from abm.compiled.rounds import meet_rounds, next_round_time
-from abm.compiled.sparse_events import Work, pay, set_counts
+from abm.compiled.sparse_cost import fit_prices, pay_all
+from abm.compiled.sparse_work import Work, set_counts
 from abm.compiled.streams import start_if_fresh
 from ode_reference.arrays import Integers
 from ode_reference.native.cache import inlined
@@ -62,6 +63,7 @@ def advancing_by(
                     pause = min(pause, next_round_time(runs, row), next_review_time(runs, row))
                 set_counts(graph, work, counts, 1.0 / runs.size)
                 work.values[len(counts)] = np.nan  # the time, so that the controls are set anew
+                fit_prices(runs, graph, work, row, time, pause)
                 outcome = follow(runs, graph, work, own, row, pause, cancel)
                 copy_into(counts, work.counts)
                 if cancel[0] != 0:
@@ -69,7 +71,7 @@ def advancing_by(
                 if outcome == FAILED:
                     return number
                 time, run.is_new = runs.time[row], False
-                pay(runs, graph, work, row, len(firings), time)
+                pay_all(runs, graph, work, row, time)
                 pay_until(runs, reviews, row, time)
                 runs.stopped[row] = outcome == STOPPED
                 after_rounds = outcome == PAUSED and meet_rounds(runs, row, time, counts, firings)

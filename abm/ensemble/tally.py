@@ -12,7 +12,7 @@ from ode_reference import limits
 from ode_reference.arrays import Floats, Integers
 from ode_reference.errors import InputError
 
-_HISTOGRAM_BYTES = 50_000_000
+_HISTOGRAM_BYTES, _FOLDED_AT_ONCE = 50_000_000, 1_000_000
 _FEWEST_BINS, _MOST_BINS = 256, 65_536
 PER_RUN = (
     *("cost", "spending", "extinction_time", "end_time"),
@@ -35,7 +35,9 @@ class Tally:
         outputs = len(scenario.model.outputs)
         controls = len(scenario.model.controls) if scenario.policy else 0
         bins, output_bins = _bins_for(series), _bins_for(2 * points * outputs)
-        held = series * bins // 2 + points * outputs * output_bins
+        # A large model's histograms overrun their share, and each byte of them must be paged in.
+        tick = np.min_scalar_type(runs) if 4 * series * bins > _HISTOGRAM_BYTES else np.dtype(np.uint32)
+        held = series * bins * tick.itemsize // 8 + points * outputs * output_bins
         held += runs * (compartments + transitions + outputs + controls) * (points if keep_paths else 1)
         if held > limits.OUTPUT_VALUES:
             raise InputError(
@@ -46,7 +48,7 @@ class Tally:
             "count_moments": np.zeros((3, series)),
             "event_moments": np.zeros((3, points * transitions)),
             "scales": np.zeros((series, 5), dtype=np.int64),
-            "histograms": np.zeros((series, bins), dtype=np.uint32),
+            "histograms": np.zeros((series, bins), dtype=tick),
             **{name: np.empty(runs) for name in ("cost", "spending", "extinction_time", "end_time")},
             # Half the memory of a million runs; widened if a count ever needs it.
             "final": np.empty((runs, compartments), dtype=np.int32),
@@ -97,9 +99,11 @@ class Tally:
         scales, rings = self.arrays["scales"], self.arrays["histograms"]
         width = 1 << int(((scales[:, MOST] >> scales[:, SHIFT]) - scales[:, FIRST_BIN]).max()).bit_length()
         if width < rings.shape[1]:
-            parts, rows = rings.reshape(len(rings), -1, width), np.arange(len(rings))
-            first, second = ((scales[:, FIRST_BIN] // width + k) % parts.shape[1] for k in (0, 1))
-            self.arrays["histograms"] = parts[rows, first] + parts[rows, second]
+            parts, folded = rings.reshape(len(rings), -1, width), np.empty((len(rings), width), rings.dtype)
+            for rows in np.array_split(np.arange(len(rings)), 1 + folded.nbytes // _FOLDED_AT_ONCE):
+                first, second = ((scales[rows, FIRST_BIN] // width + k) % parts.shape[1] for k in (0, 1))
+                folded[rows] = parts[rows, first] + parts[rows, second]
+            self.arrays["histograms"] = folded
 
     def mean(self, name: str) -> Floats:
         """[output time, column] of a table of moments, such as "count_moments"."""

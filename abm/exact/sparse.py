@@ -8,7 +8,6 @@ from abm.compiled.sparse_events import (
     FIRED,
     NO_LEAF,
     SPARED,
-    Work,
     bound_rates,
     fire,
     fit_ceiling,
@@ -18,6 +17,7 @@ from abm.compiled.sparse_events import (
     thin,
 )
 from abm.compiled.sparse_runs import FAILED, PAUSED, STOPPED, advancing_by
+from abm.compiled.sparse_work import Work
 from abm.compiled.sum_tree import sum_above
 from ode_reference.arrays import Integers
 from ode_reference.native.cache import inlined, lean_kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from abm.compiled.layout import Envelopes, Reviews, RunArrays
 from abm.compiled.sparse_engine import GraphEngine
-from abm.compiled.sparse_events import Work
+from abm.compiled.sparse_work import Work
 from abm.exact.sparse import run_sparse
 from abm.scenario import Scenario
 from ode_reference.arrays import Integers

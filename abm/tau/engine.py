@@ -32,8 +32,9 @@ class TauEngine(CompiledEngine):
         equations = scenario.model.equations
         super().__init__(scenario, rate_bounds(equations, held_controls(scenario)), widest=tolerance / 3)
         transitions, places = np.nonzero(equations.stoichiometry)
+        code, scheduled = leap_rates(equations), bool(np.ptp(scenario.controls.values, axis=0).any())
         self._model = TauModel(
-            **leap_rates(equations)._asdict(),
+            **code._replace(timed_cost=code.timed_cost or scheduled)._asdict(),
             ceilings=0,
             starts=np.searchsorted(transitions, np.arange(len(equations.stoichiometry) + 1)).astype(np.int64),
             places=places.astype(np.int64),

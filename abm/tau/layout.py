@@ -1,10 +1,12 @@
 """What the tau engine's kernel reads and writes, and the moves that all its parts make."""
 
+import inspect
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.compiled.layout import RunArrays, aligned, controls_of
+from abm.hazards.cost import GAUSS_NODES
 from ode_reference.arrays import Floats, Integers
 from ode_reference.definition.model import Model
 from ode_reference.limits import INDIVIDUALS
@@ -19,12 +21,15 @@ PROGRESS = np.dtype(
     + [(name, np.int64) for name in ("exact_steps", "last_transition", "notes")]
 )
 COST, SPENDING = -2, -1  # their places after the rates
+# Every step needs them, and a call would take longer than the work.
+set_controls = inlined(inspect.unwrap(controls_of))
 
 
 class TauModel(NamedTuple):
     rates: int
     relaxation: int
-    mixed_cost: bool
+    mixed_cost: int
+    timed_cost: bool  # whether that changes between events, by the time or a schedule
     ceilings: int  # 0 if every interval is tight
     starts: Integers  # transition j changes places[starts[j]:starts[j + 1]]
     places: Integers
@@ -53,6 +58,8 @@ class LeapArrays(NamedTuple):
     later_rates: Floats
     ceilings: Floats
     relaxation: Floats
+    clocks: Floats  # [node of the Gauss rule, time or control]
+    integrands: Floats  # [node, cost or spending]
 
 
 def leap_arrays(model: Model) -> LeapArrays:
@@ -64,6 +71,8 @@ def leap_arrays(model: Model) -> LeapArrays:
         critical=aligned((transitions,), bool),
         scarce=aligned((compartments,), bool),
         flows=aligned((3, compartments)),
+        clocks=aligned((len(GAUSS_NODES), 1 + len(model.controls))),
+        integrands=aligned((len(GAUSS_NODES), 2)),
         controls=aligned((len(model.controls),)),
         **{name: aligned((compartments,)) for name in ("counts", "trial", "state", "relaxation")},
         **{name: aligned((transitions,)) for name in ("events", "firings", "ceilings")},
@@ -86,7 +95,7 @@ def evaluate(
     for compartment in range(len(counts)):
         work.state[compartment] = counts[compartment] * scale
         sound &= counts[compartment] >= 0.0
-    controls_of(runs, work.progress[0].row, time, before, work.controls)
+    set_controls(runs, work.progress[0].row, time, before, work.controls)
     call(model.rates, (time, work.state, work.controls, runs.parameters[work.progress[0].row], out))
     for transition in range(len(work.critical)):
         sound &= (out[transition] >= model.least_rate) & (out[transition] < np.inf)

@@ -6,7 +6,7 @@ from abm.compiled.layout import Envelopes, RunArrays, copy_into
 from abm.compiled.streams import exponential, next_word, uniform
 from abm.compiled.variates import poisson
 from abm.hazards.cost import GAUSS_NODES, GAUSS_WEIGHTS
-from abm.tau.layout import COST, SPENDING, LeapArrays, TauModel, evaluate, shift
+from abm.tau.layout import COST, SPENDING, LeapArrays, TauModel, evaluate, set_controls, shift
 from abm.tau.leap_size import longest_leap, mark_critical
 from ode_reference.native.cache import inlined
 from ode_reference.native.functions import call
@@ -111,14 +111,20 @@ def _leap(runs: RunArrays, model: TauModel, work: LeapArrays, end: float) -> boo
 def _add_cost(runs: RunArrays, model: TauModel, work: LeapArrays, end: float) -> None:
     now = work.progress[0]
     length = end - now.time
-    if not model.mixed_cost:
+    if model.mixed_cost == 0:
         now.cost += length * work.rates[COST]
         return
+    cost, spending, values = now.cost, now.spending, work.integrands
+    if model.timed_cost:
+        for node in range(len(GAUSS_NODES)):
+            work.clocks[node, 0] = time = now.time + GAUSS_NODES[node] * length
+            set_controls(runs, now.row, time, True, work.clocks[node][1:])
+        call(model.mixed_cost, (now.time, work.state, work.clocks, runs.parameters[now.row], values))
     for node in range(len(GAUSS_NODES)):
-        time = now.time + GAUSS_NODES[node] * length
-        evaluate(runs, model, work, work.counts, time, True, work.later_rates)
-        now.cost += GAUSS_WEIGHTS[node] * length * work.later_rates[COST]
-        now.spending += GAUSS_WEIGHTS[node] * length * work.later_rates[SPENDING]
+        weight = GAUSS_WEIGHTS[node] * length
+        cost += weight * (values[node, COST] if model.timed_cost else work.rates[COST])
+        spending += weight * (values[node, SPENDING] if model.timed_cost else work.rates[SPENDING])
+    now.cost, now.spending = cost, spending
 
 
 @inlined

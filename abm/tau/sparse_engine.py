@@ -4,7 +4,7 @@ import numpy as np
 
 from abm.compiled.layout import Envelopes, Reviews, RunArrays, plain
 from abm.compiled.sparse_engine import GraphEngine
-from abm.compiled.sparse_events import Work
+from abm.compiled.sparse_work import Work
 from abm.scenario import Scenario
 from abm.tau.sparse_layout import new_leaps
 from abm.tau.sparse_leaping import run_sparse_leaps

@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.compiled.graph import Graph
 from abm.compiled.layout import RunArrays, aligned
-from abm.compiled.sparse_events import Work, value_at
+from abm.compiled.sparse_work import Work, value_at
 from ode_reference.arrays import Floats
 from ode_reference.native.bundles import bundle
 from ode_reference.native.cache import inlined

@@ -9,30 +9,29 @@ import numpy as np
 
 from abm.compiled.graph import Graph
 from abm.compiled.layout import Envelopes, Reviews, RunArrays, copy_into
+from abm.compiled.sparse_cost import pay_all
 from abm.compiled.sparse_events import (
     FIRED,
     NO_LEAF,
     ONE,
     SPARED,
-    Work,
     bound_rates,
     fire,
     fit_ceiling,
     is_sound,
     must_stop,
     next_candidate,
-    pay,
-    set_counts,
     thin,
 )
 from abm.compiled.sparse_runs import FAILED, PAUSED, STOPPED, advancing_by
+from abm.compiled.sparse_work import Work, set_counts
 from abm.compiled.sum_tree import sum_above
 from abm.compiled.variates import binomial, poisson
 from abm.tau.layout import in_range
 from abm.tau.sparse_layout import Leaps, rate_at
 from abm.tau.sparse_plan import plan_leap
 from ode_reference.arrays import Integers
-from ode_reference.native.cache import inlined, lean_kernel, routine
+from ode_reference.native.cache import inlined, lean_kernel, outlined
 
 
 @inlined
@@ -67,7 +66,7 @@ def _follow(
 def _leap(runs: RunArrays, graph: Graph, work: Work, leaps: Leaps, row: int) -> None:
     """If a count or a rate turns negative, the run is left as it was. Its bounds are left up to date."""
     now, run, start = leaps.progress[0], work.progress[0], runs.time[row]
-    pay(runs, graph, work, row, len(leaps.leaping), start)
+    pay_all(runs, graph, work, row, start)
     copy_into(leaps.kept_counts, work.counts)
     copy_into(leaps.kept_firings, runs.firings[row])
     kept = runs.cost[row], runs.spending[row], runs.extinction_time[row], run.was_clear
@@ -116,7 +115,7 @@ def _first_half(runs: RunArrays, graph: Graph, work: Work, leaps: Leaps, row: in
 def _second_half(runs: RunArrays, graph: Graph, work: Work, leaps: Leaps, row: int) -> bool:
     """If less is due than the first half allowed for, its firings are thinned."""
     stream, firings, end = runs.streams[row], runs.firings[row], runs.time[row]
-    pay(runs, graph, work, row, len(leaps.leaping), end)
+    pay_all(runs, graph, work, row, end)
     for transition in range(len(leaps.leaping)):
         if leaps.leaping[transition]:
             one = leaps.transitions[transition]
@@ -136,7 +135,7 @@ def _shift(graph: Graph, work: Work, transition: int, times: float) -> None:
         work.counts[graph.jump_places[k]] += times * graph.jump_changes[k]
 
 
-@routine
+@outlined
 def _settle(runs: RunArrays, graph: Graph, work: Work, leaps: Leaps) -> bool:
     """Bring the values and the bounds up to the shifted counts. False if a count or a rate is negative."""
     sound, scale = True, 1.0 / runs.size
@@ -147,7 +146,7 @@ def _settle(runs: RunArrays, graph: Graph, work: Work, leaps: Leaps) -> bool:
     return sound and _bound_all(graph, work, leaps)
 
 
-@routine
+@outlined
 def _bound_all(graph: Graph, work: Work, leaps: Leaps) -> bool:
     sound = True
     bound_rates(graph, work, np.uint64(len(leaps.leaping)))
@@ -156,7 +155,7 @@ def _bound_all(graph: Graph, work: Work, leaps: Leaps) -> bool:
     return sound
 
 
-@routine
+@outlined
 def _single_events(runs: RunArrays, graph: Graph, work: Work, leaps: Leaps, row: int, end: float) -> int:
     """Of the transitions that do not leap, until `end` or until it is time for a new plan."""
     now, tree, time, scale = leaps.progress[0], work.ceilings, runs.time[row], 1.0 / runs.size

@@ -8,7 +8,8 @@ import numpy as np
 
 from abm.compiled.graph import Graph
 from abm.compiled.layout import RunArrays
-from abm.compiled.sparse_events import ONE, Work, set_clocks
+from abm.compiled.sparse_events import ONE
+from abm.compiled.sparse_work import Work, set_clocks
 from abm.tau.layout import level_of
 from abm.tau.leap_size import DRIFT, NEAR_THRESHOLD, add_flow, pace_of
 from abm.tau.sparse_layout import GRADES, Leaps, rate_at
