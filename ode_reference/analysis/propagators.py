@@ -12,6 +12,7 @@ _ROOT = 3**0.5
 # Gauss's nodes lie inside a step, so they cannot catch the foot of a steep ramp that begins at its edge.
 NODES = 0.5 + np.array([-1, 1]) * _ROOT / 6
 _TAYLOR_TERMS = 10  # enough for double precision at norms up to 1/8
+_IN_CACHE = 30_000  # numbers
 
 
 def period_map(matrices: Floats, edges: Floats, rounds: Rounds = ()) -> tuple[Floats, float]:
@@ -25,8 +26,12 @@ def period_map(matrices: Floats, edges: Floats, rounds: Rounds = ()) -> tuple[Fl
     exponents = np.empty_like(matrices)
     exponents[0::2], exponents[1::2] = mean - tilt, mean + tilt
     exponents *= np.repeat(np.diff(edges), 2)[:, None, None]
-    padding = (1 << (len(exponents) - 1).bit_length()) - len(exponents)  # so that they pair off to the end
-    factors, logs = _exponentials(np.pad(exponents, ((0, padding), (0, 0), (0, 0))))
+    squarings = int(np.ceil(np.log2(max(8 * np.abs(exponents).sum(axis=1).max(), 1))))
+    count, size = 1 << (len(exponents) - 1).bit_length(), exponents.shape[-1]  # so they pair off to the end
+    factors, logs, length = np.tile(np.eye(size), (count, 1, 1)), np.zeros(count), 1 + _IN_CACHE // size**2
+    for first in range(0, len(exponents), length):
+        part = slice(first, min(first + length, len(exponents)))
+        factors[part], logs[part] = _exponentials(exponents[part], squarings)
     for time, matrix in reversed(rounds):
         factors[2 * np.searchsorted(edges, time)] @= matrix
     while len(factors) > 1:
@@ -45,9 +50,8 @@ def spectral_radius(matrix: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0))
 
 
-def _exponentials(matrices: Floats) -> tuple[Floats, Floats]:
+def _exponentials(matrices: Floats, squarings: int) -> tuple[Floats, Floats]:
     """By scaling and squaring. SciPy's expm takes a stack one matrix at a time, and overflows."""
-    squarings = int(np.ceil(np.log2(max(8 * np.abs(matrices).sum(axis=1).max(), 1))))
     small, identity = matrices / 2.0**squarings, np.eye(matrices.shape[-1])
     result, logs = identity + small / _TAYLOR_TERMS, np.zeros(len(matrices))
     for term in range(_TAYLOR_TERMS - 1, 0, -1):

@@ -36,6 +36,7 @@ _COMPLEX_HELPERS = ARRAY_HELPERS | {
     "abs": lambda value: np.maximum(value, -value),
     "step": lambda value: np.heaviside(np.real(value), 0.5),
     "floor": lambda value: ARRAY_HELPERS["floor"](np.real(value)),
+    "lookup": lambda number, time: ARRAY_HELPERS["lookup"](number, np.real(time)),
     "mod": lambda value, divisor: value - divisor * np.floor(np.real(value) / np.real(divisor)),
 }
 
