@@ -8,6 +8,7 @@ from scipy.linalg import null_space
 from ode_reference.analysis.balance import Balance, conserved, occupied
 from ode_reference.analysis.generations import Generations
 from ode_reference.analysis.large_balance import balance_of
+from ode_reference.analysis.routes import infection_routes
 from ode_reference.analysis.system import System
 from ode_reference.arrays import Floats
 from ode_reference.symbolic.groups import thinned
@@ -15,8 +16,8 @@ from ode_reference.symbolic.groups import thinned
 _MOST_STARTS, _FEWEST_STARTS = 120, 4
 _WORK = 2e6  # rates evaluated in one Newton step over all starts
 _ISOLATED = 1e-7
-# Among more compartments than this, a start has the same amount in each that is empty without infection.
-_MOST_SCATTERED, _PREVALENCES = 40, np.array([[1], [1e-2], [1e-4]])
+_MOST_SCATTERED = 40  # compartments; among more, Newton's method seldom arrives from a random start
+_MOST_STEPS, _OVERSHOOT, _GONE = 200, 1e-8, 1e-10  # the last two are shares of the largest amount
 
 
 class Equilibrium(NamedTuple):
@@ -39,8 +40,13 @@ def endemic_equilibria(generations: Generations, known: Floats | None = None) ->
     found: list[Floats] = []
     for support in sorted(supports):
         if np.isin(system.infected, support).any():
-            for state in _search(balance_of(system, steady, np.array(support), None), known):
-                if not any(np.allclose(state, other, rtol=1e-5, atol=0) for other in found):
+            balance, is_wide = (
+                balance_of(system, steady, np.array(support), None),
+                len(support) > _MOST_SCATTERED,
+            )
+            for state in _search(balance, known) + (_after_an_epidemic(balance) if is_wide else []):
+                unresolved = is_wide * 1e-7 * state[system.infected].max()
+                if not any(np.allclose(state, other, rtol=1e-5, atol=unresolved) for other in found):
                     found.append(state)
     found.sort(key=lambda state: state[system.infected].sum())
     live = np.union1d(system.infected, system.uninfected)
@@ -75,22 +81,45 @@ def _search(balance: Balance, known: Floats | None) -> list[Floats]:
     starts = (
         np.log(np.where(steady > 0, steady, balance.scale)) + prevalence + rng.uniform(-3, 0, (count, size))
     )
-    if size > _MOST_SCATTERED:
-        starts = np.log(
-            np.where(steady > 0, steady, _PREVALENCES * steady[steady > 0].min(initial=balance.scale))
-        )
+    starts = starts if size <= _MOST_SCATTERED else starts[:0]
     if known is not None:
         amounts = known[:, balance.columns]
         starts = np.vstack([np.log(amounts[(amounts > 0).all(axis=1)]), starts])
+    if not len(starts):
+        return []
     points = balance.solve(np.column_stack([starts, np.zeros(len(starts))]), np.eye(size + 1)[-1])
     points = points[np.isfinite(points).all(axis=1)]
-    if system.is_large:
-        points = points[
-            [
-                not any(np.allclose(each, other, rtol=0, atol=1e-6) for other in points[:i])
-                for i, each in enumerate(points)
-            ]
-        ]
     # Where R0 is exactly 1, the equations hold ever better towards the disease-free state.
     least_slopes = np.linalg.svd(balance.linearised(points)[1][..., :-1], compute_uv=False)[:, -1]
     return list(balance.state(points[least_slopes > _ISOLATED].T).T)
+
+
+def _after_an_epidemic(balance: Balance) -> list[Floats]:
+    """Where the ODE settles from half of everybody infected, if any stay so.
+
+    The steps are implicit Euler's, of growing length, which keep conserved totals.
+    """
+    system, columns, state = balance.system, balance.columns, balance.steady.copy()
+    routes = np.array(
+        [route for i, route in infection_routes(system.model, whole=False).items() if i in columns]
+    )
+    room = np.where(routes < 0, state / np.maximum((routes < 0).sum(axis=0), 1), balance.scale)
+    state += room.min(axis=1) / 2 @ routes
+    state[np.setdiff1d(np.arange(len(state)), columns)] = 0
+    jumps, length = thinned(system.equations, system.jumps[:, columns].T), 0.0
+    for _ in range(_MOST_STEPS):
+        rates, jacobian = system.mean_rates(state), jumps @ system.mean_slopes(state, columns)
+        if not np.isfinite(jacobian).all() or state[system.infected].max() < _GONE * balance.scale:
+            break
+        drift, turnover = jumps @ rates, abs(jumps) @ np.abs(rates)
+        # Far from where the infection lives, amounts can be too small for any relative test.
+        if (np.abs(drift) <= 1e-13 * (turnover + turnover[balance.is_infected].max())).all():
+            return [state] if (rates >= 0).all() else []
+        fastest = np.abs(jacobian).max() or 1.0
+        length = min(max(2 * length, 1 / fastest), 1e9 / fastest)
+        moved = state[columns] + np.linalg.solve(np.eye(len(columns)) / length - jacobian, drift)
+        if moved.min() < -_OVERSHOOT * balance.scale and length > 1 / fastest:
+            length /= 8
+        else:
+            state[columns] = np.maximum(moved, 0)
+    return []

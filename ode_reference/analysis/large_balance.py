@@ -58,9 +58,12 @@ class LargeBalance(Balance):
         residual[size:], jacobian[size:, :size] = self._excess(amounts), self._weights * amounts
         if (values < 0).any() or amounts[self.is_infected].max() < _GONE * self.scale:
             residual[:] = np.nan
-        by_unknowns = np.column_stack([colours.expanded(slopes[:, :-1]), slopes[:, -1]])
-        gained, lost = (each @ by_unknowns for each in self._flows)
-        jacobian[:size] = gained / inflow[:, None] - lost / outflow[:, None]
+        gains, losses = self._flows
+        net = gains.multiply(1 / inflow[:, None]) - losses.multiply(1 / outflow[:, None])
+        jacobian[:size, :size], jacobian[:size, size] = (
+            net @ colours.expanded(slopes[:, :-1]),
+            net @ slopes[:, -1],
+        )
 
 
 def _least_squares(matrix: Floats, right: Floats, normal: Floats, along: float) -> Floats:
