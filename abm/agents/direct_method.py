@@ -37,7 +37,7 @@ class DirectMethod:
         self._windows = (
             Windows(inhabitants, self._rates, self._known, self._most_rate) if blueprint.pools else None
         )
-        self._live = set(self._rates.live)
+        self._equations, self._live = self._scenario.model.equations, set(self._rates.live)
 
     def advance(self, until: float, ahead: float) -> None:
         """Waits have no memory, so stopping keeps the law. Only leaps need to look `ahead`."""
@@ -147,7 +147,7 @@ class DirectMethod:
             pass
         scenario, time, amounts = self._scenario, inhabitants.time, inhabitants.seen_by(move)
         controls = scenario.controls.at(time, before=True).tolist()
-        [value] = true_rate(scenario.model.equations, move.number)(time, amounts, controls, self._parameters)
+        [value] = true_rate(self._equations, move.number)(time, amounts, controls, self._parameters)
         if not self._least_rate <= value < math.inf:
             raise bad_rate(move.name, scenario.size * value, time)
         return level < value

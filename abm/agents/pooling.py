@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 from abm.agents.dwell import Dwell
 from abm.agents.individuals import Individual, Mosquito
-from abm.pool_detection import BIRTH, DEATH, EXIT, WHERE_POSSIBLE, Obstacle, as_pool
+from abm.pool_detection import BIRTH, DEATH, EXIT, UNRELATED, WHERE_POSSIBLE, Obstacle, as_pool
 from abm.scenario import Scenario
+from ode_reference.definition.model import Model
 from ode_reference.errors import InputError
+from ode_reference.symbolic.equations import Equations
 
 _HOOKS = ("allows", "on_transition", "step", "__init__")
 
@@ -35,10 +37,10 @@ def choose_pools(
     elif mosquito is not Mosquito or any(getattr(mosquito, k) is not getattr(Individual, k) for k in _HOOKS):
         found.append(f"your mosquito class, {mosquito.__name__}, must see each mosquito from its birth")
     else:
-        weights = scenario.level.weights
+        equations, weights = model.equations, scenario.level.weights
         for index, each in enumerate(model.compartments):
             if each.population == "mosquito" and not each.infected:
-                flows = _flows(scenario, index, dwells, watched=bool(weights[index]))
+                flows = _flows(model, equations, index, dwells, watched=bool(weights[index]))
                 if isinstance(flows, Flows):
                     pools.append(flows)
                 else:
@@ -50,18 +52,19 @@ def choose_pools(
     return pools
 
 
-def _flows(scenario: Scenario, index: int, dwells: Sequence[Dwell], watched: bool) -> Flows | Obstacle:
-    model = scenario.model
-    if isinstance(pool := as_pool(model.equations, index), Obstacle):
+def _flows(
+    model: Model, equations: Equations, index: int, dwells: Sequence[Dwell], watched: bool
+) -> Flows | Obstacle:
+    if isinstance(pool := as_pool(equations, index), Obstacle):
         return pool
     if watched:
         return Obstacle("the runs stop when it reaches a level")
     for dwell in dwells:
         if dwell.origin == index:
             return Obstacle("the dwell time of {} needs a timer for each member", dwell.transition)
-    for number in model.equations.rounds:
+    for number in equations.rounds:
         one = model.transitions[number]
         if one.origin is not None and one.target == model.compartments[index].name:
             return Obstacle("the round {} moves agents into it", number)
-    roles = list(enumerate(pool.roles))
+    roles = [(number, role) for number, role in enumerate(pool.roles) if role != UNRELATED]
     return Flows(index, *(tuple(j for j, role in roles if role == each) for each in (BIRTH, DEATH, EXIT)))

@@ -18,7 +18,8 @@ def test_an_engine_repeats_its_runs(name):
 
 @pytest.mark.parametrize("line", cases(HEADLINES, lambda line: "@" in line))
 def test_a_command_repeats_its_headline_numbers(cli, line):
-    assert losses(HEADLINES[line], cli(*words(line), "--json").json, TOLERANCE) == []
+    as_released = ["--no-pool"] if line.startswith("extinction") and "--engine agents " in line else []
+    assert losses(HEADLINES[line], cli(*words(line), *as_released, "--json").json, TOLERANCE) == []
 
 
 @pytest.mark.parametrize("now", [[1, 2.001, None], [2, 2.0, None], [1, 2.0, 0.0], [1, None, None], [1, 2.0]])
