@@ -6,6 +6,7 @@ import re
 from typing import Any, NamedTuple
 
 from ode_reference.errors import InputError, finite, located, positive, unknown
+from ode_reference.native.kept import kept
 from ode_reference.symbolic.parser import names_in, parse
 
 FAMILIES = {
@@ -45,9 +46,14 @@ def parse_prior(text: str) -> Prior:
         names = FAMILIES[family]
         if len(given) != len(names):
             raise InputError(f"{family} takes {len(names)} numbers ({', '.join(names)}), not {len(given)}")
-        values = dict(zip(names, map(_number, names, given), strict=True))
+        values = dict(zip(names, _numbers(names, tuple(given)), strict=True))
         _check_arguments(family, values)
     return Prior(family, tuple(values.values()))
+
+
+@kept
+def _numbers(names: tuple[str, ...], texts: tuple[str, ...]) -> tuple[float, ...]:
+    return tuple(map(_number, names, texts))
 
 
 def _number(name: str, text: str) -> float:

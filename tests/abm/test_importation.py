@@ -99,3 +99,19 @@ def test_runs_go_on_after_the_last_case_and_date_their_last_spell_without_one(en
         assert abs(mean_error(runs.extinction_time <= since, chance)) < LIMIT
     assert runs.infection_can_return
     assert runs.per_run()["extinction_time"].notna().mean() == runs.extinct
+
+
+@pytest.mark.parametrize(
+    ("rate", "answers"),
+    [
+        ("a * b * S", [True, True, False, True]),
+        ("(a + b) * S / (S + I)", [True, True, True, True]),
+        ("(1 - b) * S", [False, True, True, True]),
+        ("(a * b - 1)^2 * S", [False, False, True, True]),
+        ("S * I^b", [False, False, True, False]),
+    ],
+)
+def test_values_share_an_answer_only_if_their_sizes_cannot_matter(rate, answers):
+    model = small_model([("bite", "S", "I", rate)], {"S": 5, "I": 1}, {"a": 1, "b": 1}, infected=["I"])
+    for (a, b), answer in zip([(1, 1), (2, 0.5), (1, 0), (3, 2)], answers, strict=True):
+        assert bool(make_scenario(model.set(a=a, b=b)).imports) == answer

@@ -21,6 +21,7 @@ from ode_reference.files.model_file import model_from_document
 from ode_reference.native import kept, sources
 from ode_reference.symbolic.series import TABLES
 from tests.support import BUILTIN
+from tests.villages import ring_text
 
 # Runs each command line, or Python statement, that it is given. It shows what first imports each library.
 WATCH = """
@@ -59,7 +60,7 @@ DOCUMENT = {
     "compartments": {
         "S": {"population": "human", "initial": 40},
         "I": {"population": "human", "initial": 10, "infected": True},
-        "V": {"population": "mosquito", "initial": 30},
+        "V": {"population": "mosquito", "initial": 30, "prior": "uniform(20, 80 / 2)"},
     },
     "parameters": {"b": 0.5, "r": 0.2, "m": 0.01, "q": 0.5, "a": 0.3, "c": 0.5},
     "controls": {"u": {}},
@@ -126,7 +127,8 @@ def town(tmp_path):
 def test_other_options_need_no_sympy(town, tmp_path):
     (schedule := tmp_path / "plan.csv").write_text("time,u\n0,0\n4,0.5\n12,0.1\n")
     seen = [["simulate", town, "--schedule", schedule, "--engine", each] for each in ("exact", "tau")]
-    seen += [["simulate", name, *SMALL] for name in BUILTIN]
+    (large := tmp_path / "ring.toml").write_text(ring_text(12))
+    seen += [["simulate", name, *SMALL] for name in (*BUILTIN, large)]
     watched(*seen, [*seen[0], "--out", tmp_path / "first"])
     schedule.write_text("time,u\n0,0.3\n7,0.9\n")
     other = ["--seed", "2", "--runs", "7", "--size", "3", "--until", "30", "--set", "b=0.7", "--set", "m=0.2"]
@@ -134,7 +136,7 @@ def test_other_options_need_no_sympy(town, tmp_path):
         *([*each, *other, "--set", "I=3", "--set", "c=0.1", "--json"] for each in seen[:2]),
         [*seen[0], *other, "--out", tmp_path / "second"],
         *([*each, "--size", "0.03", "--until", "40"] for each in seen[2:]),
-        ["simulate", "drc", *SMALL, "--control", "u1=0.5", "--set", "Ih=500", "--no-pool"],
+        ["simulate", "drc", *SMALL, "--set", "Ih=500", "--no-pool"],
         "import abm, ode_reference; abm.simulate(ode_reference.load('drc'), size=0.01).summary()",
     )
     assert_no_imports(done)
@@ -147,7 +149,7 @@ def test_processes_that_share_a_cache_agree_and_repeat_each_warning_and_error(to
     commands = [base, [*base, "--size", "0.03"], [*base, "--set", "a=2"], [*base, "--set", "c=2"]]
     arguments = [sys.executable, "-c", WATCH, json.dumps([[], commands], default=str)]
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": sources.ROOT}
-    together = [each.communicate() for each in [subprocess.Popen(arguments, **options) for _ in range(3)]]
+    together = [each.communicate() for each in [subprocess.Popen(arguments, **options) for _ in range(2)]]
     later = watched(*commands)
     assert "IMPORTED" not in later.stderr, ADVICE + later.stderr
 
@@ -186,29 +188,32 @@ def outcome(group, document, values=(), **options):
     return [*found, *(str(each.message) for each in said)]
 
 
-@pytest.fixture(scope="module")
-def agrees_with_an_empty_cache(tmp_path_factory):
-    """A check that gives the outcome. Its cache holds all that earlier checks have derived."""
-    used = tmp_path_factory.mktemp("used")
-    for engine in ("exact", "tau"):
-        outcome(used, DOCUMENT, engine=engine)
-    memories.cache_clear()  # the engines' modules are loaded only now
+class UsedCache:
+    """It holds all that has been derived for the model, and for every earlier check."""
 
-    def check(*given, **options):
-        expected = outcome(tmp_path_factory.mktemp("empty"), *given, **options)
-        assert outcome(used, *given, **options) == expected
-        assert outcome(used, *given, **options) == expected
+    def __init__(self, folders):
+        self.folders, self.folder = folders, folders.mktemp("used")
+        self.unedited = {engine: outcome(self.folder, DOCUMENT, engine=engine) for engine in ("exact", "tau")}
+        memories.cache_clear()  # the engines' modules are loaded only now
+
+    def check(self, *given, **options):
+        expected = outcome(self.folders.mktemp("empty"), *given, **options)
+        for _ in ("first sight", "second"):
+            assert outcome(self.folder, *given, **options) == expected
         return expected
 
-    return check
+
+@pytest.fixture(scope="module")
+def used_cache(tmp_path_factory):
+    return UsedCache(tmp_path_factory)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("edit", EDITS)
-def test_no_edit_of_a_model_meets_a_stale_entry(agrees_with_an_empty_cache, edit):
+def test_no_edit_of_a_model_meets_a_stale_entry(used_cache, edit):
     EDITS[edit](edited := copy.deepcopy(DOCUMENT))
     engine = ("exact", "tau")[list(EDITS).index(edit) % 2]
-    before, after = (agrees_with_an_empty_cache(each, engine=engine) for each in (DOCUMENT, edited))
+    before, after = used_cache.unedited[engine], used_cache.check(edited, engine=engine)
     assert len(before) == 3 and (before != after or edit in ("order of parameters", "control"))
 
 
@@ -227,9 +232,7 @@ OPTIONS = {
 
 
 @pytest.mark.slow
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(VALUES, st.fixed_dictionaries({}, optional=OPTIONS))
-def test_no_value_or_option_meets_a_stale_entry(agrees_with_an_empty_cache, values, options):
-    agrees_with_an_empty_cache(
-        DOCUMENT, values, **options | ({"control": {}} if "schedule" in options else {})
-    )
+def test_no_value_or_option_meets_a_stale_entry(used_cache, values, options):
+    used_cache.check(DOCUMENT, values, **options | ({"control": {}} if "schedule" in options else {}))

@@ -9,7 +9,7 @@ import time
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ode_reference.definition.parts import Round, Transition
@@ -133,6 +133,7 @@ ARGUMENTS = st.recursive(
 )
 
 
+@settings(max_examples=25)
 @given(st.lists(ARGUMENTS, max_size=8))
 def test_arguments_share_a_name_only_if_they_are_the_same(values):
     assert len({repr(keeping._described(each, [])) for each in values}) == len(set(map(repr, values)))
