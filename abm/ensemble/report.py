@@ -121,7 +121,7 @@ def _ends(runs: Runs) -> dict[str, list[str]]:
     ends = np.quantile([*counts.values()], [0.05, 0.95], axis=1).T
     return {
         "compartment": [wording.meaning(runs.model, name) for name in counts],
-        "mean": [*map(wording.with_error, map(np.mean, counts.values()), errors)],
+        "mean": [*map(wording.with_error, (each.mean() for each in counts.values()), errors)],
         "SD": [wording.rounded(error * np.sqrt(len(runs))) for error in errors],
         "median": [f"{np.median(each):,.10g}" for each in counts.values()],
         "90% of runs": [wording.span(f"{low:,.0f}", f"{high:,.0f}") for low, high in ends],

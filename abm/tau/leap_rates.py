@@ -1,5 +1,7 @@
 """What the tau engine needs of a model, as machine code."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 from abm.hazards.bounds import RateBounds

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     from ode_reference.definition.model import Model
 
-    Table = pd.DataFrame | dict[str, list[str]]  # plain columns spare a quick command importing pandas
+    Table: TypeAlias = pd.DataFrame | dict[str, list[str]]  # plain columns need no pandas
 
 
 class Picture(NamedTuple):
