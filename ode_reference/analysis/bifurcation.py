@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lu_factor, lu_solve
 from scipy.optimize import brentq
 
 from ode_reference.analysis.balance import Balance, occupied
@@ -22,6 +23,7 @@ _SHORTEST_STEP = 1e-5
 _VISIBLE = np.array([1.0, 0.02])  # changes in the logs of the number infected and of the parameter
 _DEPARTED = 1e-8  # the least distance from R0 = 1 that is surely not rounding
 _LEAST_R0 = 0.01
+_INVERSE_ITERATIONS = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,11 +105,26 @@ def _origin(critical: Generations, parameter: str) -> tuple[Balance, Floats, Flo
     balance = balance_of(system, steady, columns, index)
     rare = _FIRST_PREVALENCE * steady[steady > 0].min(initial=balance.scale)
     state = np.where(steady > 0, steady, rare)
-    state[system.infected] = rare * np.maximum(mode, 1e-12)
-    guess = np.log(np.append(state[columns], system.parameters[index]))
     tangent = np.append(balance.is_infected, 0) / math.sqrt(balance.is_infected.sum())
-    [point] = balance.solve(guess[None], tangent)
-    return (balance, point, tangent) if np.isfinite(point).all() else None
+    for shares in [*([_with_its_tails(critical, mode)] if system.is_large else []), np.maximum(mode, 1e-12)]:
+        state[system.infected] = rare * shares
+        [point] = balance.solve(np.log(np.append(state[columns], system.parameters[index]))[None], tangent)
+        if np.isfinite(point).all():
+            return balance, point, tangent
+    return None
+
+
+def _with_its_tails(critical: Generations, mode: Floats) -> Floats:
+    """Far from where infection takes hold, its share is below an eigenvector's rounding error.
+
+    Inverse iteration adds only positive numbers, and so finds each share to its own precision.
+    """
+    decay = critical.leaving - critical.new
+    factors = lu_factor(decay + 1e-8 * np.abs(decay).max() * np.eye(len(mode)))
+    for _ in range(_INVERSE_ITERATIONS):
+        mode = np.abs(lu_solve(factors, mode))
+        mode /= np.linalg.norm(mode)
+    return np.maximum(mode, 1e-250)
 
 
 def _walk(balance: Balance, point: Floats, tangent: Floats) -> Iterator[tuple[Floats, bool]]:

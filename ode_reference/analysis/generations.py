@@ -20,17 +20,15 @@ from ode_reference.errors import InputError
 from ode_reference.symbolic.groups import thinned
 
 _log = logging.getLogger("malaria_abm")
-_SLOW, _SLOW_IN_SEASONS = 400, 50  # infected compartments
+_SLOW, _SLOW_IN_SEASONS = 400, 100  # compartments
 
 
 class Generations:
     """With F for new infections and V for all other changes, rare infections follow x' = (F - V) x."""
 
     def __init__(self, system: System) -> None:
-        if len(system.infected) > (_SLOW_IN_SEASONS if system.period else _SLOW):
-            _log.info(
-                f"The theory of {len(system.infected):,} infected compartments may take a minute or more."
-            )
+        if (count := len(system.model.compartments)) > (_SLOW_IN_SEASONS if system.period else _SLOW):
+            _log.info(f"The theory of {count:,} compartments may take a minute or more.")
         self.system, self.steady = system, steady_state(system)
         jumps = system.jumps[:, system.infected]
         self.births = np.maximum(jumps, 0) * (jumps.sum(axis=1) > 0)[:, None]  # [transition, compartment]

@@ -19,7 +19,7 @@ from ode_reference.dynamics.generated import slope_count, slope_function, slope_
 from ode_reference.dynamics.tableau import NODES, WEIGHTS
 from ode_reference.native.bundles import bundle
 from ode_reference.native.cache import lean_kernel, routine
-from ode_reference.native.elimination import Pattern, factorise, in_blocks, substitute
+from ode_reference.native.elimination import Pattern, in_blocks, solve
 from ode_reference.native.functions import call, controls_at
 from ode_reference.symbolic.equations import Equations
 
@@ -47,6 +47,7 @@ class _Space(NamedTuple):
     blocks: Pattern  # of the matrix
     matrix: Floats
     side: Floats  # [3 × unknown + stage]; a total has an adjoint too
+    factors: Floats
     work: Floats
 
 
@@ -90,7 +91,8 @@ def sweep_back(
         blocks,
         np.empty(len(blocks.columns)),
         np.empty(len(blocks.order)),
-        np.empty(len(blocks.order)),
+        np.empty(len(blocks.columns)),
+        np.empty((2, len(blocks.order))),
     )
     sweep.edge_adjoint[-1] = jumps.final
     arguments = function.arguments(parameters)
@@ -194,8 +196,7 @@ def _solve_stages(space: _Space, decays: Floats, weights: Floats, length: float)
                     matrix[at] = -weight * slopes[other, pattern.mirror[entry]]
                     at += np.uint32(3)
             matrix[space.blocks.diagonal[row]] += 1.0
-    factorise(space.blocks, matrix, space.work)
-    substitute(space.blocks, matrix, side, len(side))
+    solve(space.blocks, matrix, side, space.factors, space.work[0], space.work[1])
 
 
 @routine

@@ -7,12 +7,16 @@ than 0 is known beforehand.
 
 import heapq
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ode_reference.arrays import Floats
 from ode_reference.native.bundles import bundle
 from ode_reference.native.cache import routine
+
+_FREE_WORK, _WORK_AN_ENTRY = 300_000, 100  # multiplications in factorising
+_MOST_REFINEMENTS, _REFINED = 500, 1e-11
 
 
 @bundle
@@ -27,36 +31,46 @@ class Pattern(NamedTuple):
     diagonal: np.ndarray  # [row]: an entry
     columns: np.ndarray  # [entry]
     mirror: np.ndarray  # [entry]: that with its row and column exchanged
+    complete: bool  # if not, it has no room for what elimination fills in, and the factors are approximate
 
 
 def pattern_of(size: int, entries: Iterable[tuple[int, int]], *, reorder: bool) -> Pattern:
-    """With room for what elimination fills in. To `reorder` is to take the row with fewest entries next."""
-    linked: list[set[int]] = [set() for _ in range(size)]
+    """To `reorder` is to take the row with fewest entries next. It is complete unless that is far dearer."""
+    own: list[set[int]] = [set() for _ in range(size)]
     for row, column in entries:
         if row != column:
-            linked[row].add(column)
-            linked[column].add(row)
-    waiting = sorted((reorder * len(each), row) for row, each in enumerate(linked))
-    rows: dict[int, list[int]] = {row: [] for row in range(size)}
-    rank: dict[int, int] = {}
+            own[row].add(column)
+            own[column].add(row)
+    linked, rows = [set(each) for each in own], [{row} for row in range(size)]
+    waiting, rank = sorted((reorder * len(each), row) for row, each in enumerate(own)), dict[int, int]()
+    work_left = _FREE_WORK + _WORK_AN_ENTRY * sum(map(len, own))
     while waiting:
         count, pivot = heapq.heappop(waiting)
         if pivot in rank or count != reorder * len(linked[pivot]):
             continue
+        if (work_left := work_left - len(linked[pivot]) ** 2) < 0:
+            order = sorted(range(size), key=lambda row: len(own[row]))
+            return _in_order(order, [each | {row} for row, each in enumerate(own)], complete=False)
         rank[pivot] = len(rank)
+        rows[pivot] |= linked[pivot]
         for row in linked[pivot]:
-            rows[row].append(pivot)
+            rows[row].add(pivot)
             linked[row] |= linked[pivot]
             linked[row] -= {row, pivot}
             heapq.heappush(waiting, (reorder * len(linked[row]), row))
-    return _packed(list(rank), [sorted([*rows[i], i, *linked[i]], key=rank.__getitem__) for i in rows])
+    return _in_order(list(rank), rows, complete=True)
+
+
+def _in_order(order: list[int], rows: list[set[int]], *, complete: bool) -> Pattern:
+    rank = {row: place for place, row in enumerate(order)}
+    return _packed(order, [sorted(each, key=rank.__getitem__) for each in rows], complete)
 
 
 def in_blocks(pattern: Pattern, width: int) -> Pattern:
     """The pattern with a full square in the place of each entry."""
     order, columns = (width * each[:, None] + np.arange(width) for each in (pattern.order, pattern.columns))
     rows = [each.ravel() for each in np.split(columns, pattern.starts[1:-1]) for _ in range(width)]
-    return _packed(order.ravel(), rows)
+    return _packed(order.ravel(), rows, pattern.complete)
 
 
 def entries_at(pattern: Pattern, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -66,12 +80,13 @@ def entries_at(pattern: Pattern, rows: np.ndarray, columns: np.ndarray) -> np.nd
     return order[np.searchsorted(keys[order], size * rows.astype(np.int64) + columns)]
 
 
-def _packed(order: Iterable[int], rows: list) -> Pattern:
+def _packed(order: Iterable[int], rows: list, complete: bool) -> Pattern:
     lengths, columns = [len(each) for each in rows], np.concatenate(rows)
     starts, owners = np.append(0, np.cumsum(lengths)), np.repeat(np.arange(len(rows)), lengths)
-    pattern = Pattern(np.array(order), starts, np.flatnonzero(columns == owners), columns, columns)
+    pattern = Pattern(np.array(order), starts, np.flatnonzero(columns == owners), columns, columns, complete)
     pattern = pattern._replace(mirror=entries_at(pattern, columns, owners))
-    return Pattern(*(each.astype(np.uint32) for each in pattern))
+    arrays: Any = (each.astype(np.uint32) for each in pattern[:-1])
+    return Pattern._make([*arrays, complete])
 
 
 @routine
@@ -115,3 +130,37 @@ def substitute(pattern: Pattern, factors: np.ndarray, right: np.ndarray, given: 
         for entry in range(diagonal[row] + one, starts[row + one]):
             total -= factors[entry] * right[columns[entry]]
         right[row] = total * factors[diagonal[row]]
+
+
+@routine
+def solve(
+    pattern: Pattern, matrix: Floats, right: Floats, factors: Floats, move: Floats, solution: Floats
+) -> None:
+    """Replace `right` by the solution; by NaN if approximate factors never find it. The rest is space."""
+    size = len(right)
+    if pattern.complete:
+        factorise(pattern, matrix, move)
+        substitute(pattern, matrix, right, size)
+        return
+    for place in range(len(matrix)):
+        factors[place] = matrix[place]
+    factorise(pattern, factors, move)
+    for i in range(size):
+        solution[i] = 0.0
+    settled = False
+    for _ in range(_MOST_REFINEMENTS):
+        for i in range(size):
+            move[i] = right[i]
+            for entry in range(pattern.starts[i], pattern.starts[i + 1]):
+                move[i] -= matrix[entry] * solution[pattern.columns[entry]]
+        substitute(pattern, factors, move, size)
+        moved, extent = 0.0, 0.0
+        for i in range(size):
+            solution[i] += move[i]
+            moved += abs(move[i])
+            extent += abs(solution[i])
+        settled = moved <= _REFINED * extent
+        if settled:
+            break
+    for i in range(size):
+        right[i] = solution[i] if settled else np.nan
