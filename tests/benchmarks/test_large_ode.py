@@ -42,7 +42,7 @@ def test_optimising_is_linear_in_the_villages(record, tmp_path):
     assert many <= 12.5 * few
 
 
-def test_the_plan_for_twenty_ages_against_ipopt():
+def test_the_plan_for_twenty_ages_against_ipopt(record):
     """On equations typed separately, with RK4 over each half day and a control that is linear over five."""
     casadi, model = pytest.importorskip("casadi"), load(shared("cases/large/age20.toml"))
     p, x, u = model.values, casadi.SX.sym("x", 63), casadi.SX.sym("u")
@@ -71,5 +71,5 @@ def test_the_plan_for_twenty_ages_against_ipopt():
         "solver", "ipopt", {"x": knots, "f": cost / 1e3}, {"ipopt": options, "print_time": False}
     )
     theirs, ours = 1e3 * float(solver(x0=0.5, lbx=0, ubx=0.9)["f"]), optimize(model).cost
-    print(theirs, ours)
+    record("The least cost of age20, against IPOPT's", f"{ours / theirs:.6f}", "1", f"{ours:,.2f}")
     assert ours == pytest.approx(theirs, rel=1e-4)
