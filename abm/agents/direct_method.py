@@ -10,11 +10,13 @@ from abm.agents.blueprint import Move
 from abm.agents.inhabitants import Inhabitants
 from abm.agents.monitor import Monitor
 from abm.agents.rate_tree import RateTree
-from abm.agents.rates import Bound, Interval, true_rate
+from abm.agents.rates import Bound, Interval, Lineup, true_rate
 from abm.agents.windows import Windows
 from abm.engine import NEGATIVE_RATE_TOLERANCE, emptied
 from abm.hazards.faults import Fault, fastest_total_rate
 from ode_reference.errors import bad_rate
+
+_NONE: frozenset[int] = frozenset()
 
 
 class DirectMethod:
@@ -27,17 +29,16 @@ class DirectMethod:
         self._most_rate = fastest_total_rate(self._scenario) / self._scenario.size
         self._parameters = self._scenario.model.parameter_values.tolist()
         self._interval = bisect_right(self._rates.envelope.edges, inhabitants.time) - 1
-        self._affected, self._watched = self._rates.affected, monitor.watched
-        if blueprint.meddles and not blueprint.large:  # then any event may change any agent
-            self._affected = [self._rates.live] * len(self._moves)
-            self._watched = [tuple(range(len(inhabitants.groups)))] * len(self._moves)
+        self._anything_changes = blueprint.meddles and not blueprint.large  # at any event
+        everything = tuple(range(len(inhabitants.groups)))
+        self._watched = [everything] * len(self._moves) if self._anything_changes else monitor.watched
         self._values = [each.value for each in self._rates.each]
         self._ceilings = [each.ceiling for each in self._rates.each]
         self._known = self._rates.constants + [0.0] * (2 * len(self._rates.sums))
         self._windows = (
             Windows(inhabitants, self._rates, self._known, self._most_rate) if blueprint.pools else None
         )
-        self._equations, self._live = self._scenario.model.equations, set(self._rates.live)
+        self._equations = self._scenario.model.equations
 
     def advance(self, until: float, ahead: float) -> None:
         """Waits have no memory, so stopping keeps the law. Only leaps need to look `ahead`."""
@@ -46,14 +47,8 @@ class DirectMethod:
             interval = self._rates.intervals[self._interval]
             monitor.update(interval)  # a user's code may have changed the agents between steps
             if not monitor.stopped:
-                functions, end = self._values if interval.tight else self._ceilings, min(interval.end, until)
-                inhabitants.meddled.clear()
-                for total in self._rates.sums:
-                    total(inhabitants.amounts, self._known)
-                if self._windows:
-                    end = self._windows.open(interval, end, functions := functions.copy())
                 try:
-                    self._cross(interval, end, functions)
+                    self._cross(interval, *self._begin(interval, min(interval.end, until)))
                 finally:  # a village may go on after Ctrl-C
                     inhabitants.close_pools()
             self._interval += inhabitants.time == interval.end
@@ -61,24 +56,41 @@ class DirectMethod:
     def take_counts(self) -> None:
         """Go on from the counts that a round has left. Each advance reads them anew in any case."""
 
-    def _cross(self, interval: Interval, end: float, functions: list[Bound]) -> None:
+    def _begin(self, interval: Interval, end: float) -> tuple[float, Lineup, list[Bound]]:
+        """A stretch that lasts until `end`, or as long as the pools' window: its end, and its ceilings."""
+        functions, silent = self._values if interval.tight else self._ceilings, _NONE
+        self._inhabitants.meddled.clear()
+        for total in self._rates.sums:
+            total(self._inhabitants.amounts, self._known)
+        if self._windows:
+            end = self._windows.open(interval, end, functions := functions.copy())
+            silent = frozenset(self._windows.silent)
+        lineup = self._rates.lineup(silent)
+        return end, lineup, [functions[number] for number in lineup.numbers]
+
+    def _cross(self, interval: Interval, end: float, lineup: Lineup, functions: list[Bound]) -> None:
         """Make every event up to `end`. This loop is most of a run's time, hence the local names."""
-        inhabitants, monitor, moves = self._inhabitants, self._monitor, self._moves
+        inhabitants, monitor = self._inhabitants, self._monitor
+        moves, stale = [self._moves[number] for number in lineup.numbers], list(range(len(functions)))
         amounts, timers, fire = inhabitants.amounts, inhabitants.timers.queue, inhabitants.fire
         uniform, exponential = inhabitants.uniforms.next, inhabitants.exponentials.next
-        affected, watched = self._affected, self._watched
+        affected = [stale] * len(self._moves) if self._anything_changes else lineup.affected
+        watched, follow = self._watched, monitor.follow
         size, most, known = self._scenario.size, self._most_rate, self._known
         low, high, tight = interval.low, interval.high, interval.tight
-        ceilings, stale, time = [0.0] * len(moves), self._rates.live, inhabitants.time
+        ceilings, time = [0.0] * max(len(moves), 1), inhabitants.time
         tree = RateTree(ceilings) if inhabitants.blueprint.large else None
         while True:
-            for number in stale:
+            for place in stale:
                 try:
-                    ceiling = functions[number](amounts, known, low, high)
+                    ceiling = functions[place](amounts, known, low, high)
                 except (ArithmeticError, ValueError):
                     ceiling = math.nan
-                ceilings[number] = ceiling if 0.0 <= ceiling < most else self._odd_ceiling(number, interval)
-            reached = list(accumulate(ceilings)) if tree is None else tree.sum_above(stale)
+                if 0.0 <= ceiling < most:
+                    ceilings[place] = ceiling
+                else:
+                    ceilings[place] = self._odd_ceiling(moves[place].number, interval)
+            reached = [*accumulate(ceilings)] if tree is None else tree.sum_above(stale)
             total = reached[-1]
             time += exponential() / (size * total) if total else math.inf
             due = timers[0][0]
@@ -89,11 +101,11 @@ class DirectMethod:
                 move = inhabitants.fire_timer()
             else:
                 inhabitants.time = time
-                number = bisect_right(reached, uniform() * total)
+                place = bisect_right(reached, uniform() * total)
                 if tree is not None:
-                    number = tree.choose_below(number, uniform)
-                move = moves[number]
-                if tight or self._accepts(move, ceilings[number], interval):
+                    place = tree.choose_below(place, uniform)
+                move = moves[place]
+                if tight or self._accepts(move, ceilings[place], interval):
                     if move.origin is not None and not amounts[move.origin]:
                         raise emptied(move.name, time)
                     fire(move)
@@ -103,21 +115,21 @@ class DirectMethod:
                 stale = []
                 continue
             if tree is not None:
-                stale = self._follow(move, interval)
+                stale = self._follow(move, lineup, interval)
             else:
                 stale = affected[move.number]
                 if changed := watched[move.number]:
-                    monitor.follow(changed, interval)
+                    follow(changed, interval)
             if monitor.stopped:
                 return
         inhabitants.time = end
         monitor.update(interval)
 
-    def _follow(self, move: Move, interval: Interval) -> list[int]:
-        """In a large model, bring the sums and the monitor up to date. Gives the rates that are stale."""
+    def _follow(self, move: Move, lineup: Lineup, interval: Interval) -> list[int]:
+        """In a large model, bring the sums and the monitor up to date. Gives the places that are stale."""
         inhabitants, graph, number = self._inhabitants, self._rates.dependencies, move.number
         if not (inhabitants.meddled or move.changes_population):  # a new agent has another weight
-            sums, stale = graph.by_transition[number].sums, self._affected[number]
+            sums, stale = graph.by_transition[number].sums, lineup.affected[number]
             if watched := self._watched[number]:
                 self._monitor.follow(watched, interval)
         else:
@@ -126,7 +138,7 @@ class DirectMethod:
             inhabitants.meddled.clear()
             disturbed = [graph.by_compartment[each] for each in changed]
             sums = sorted({total for each in disturbed for total in each.sums})
-            stale = sorted(self._live & {rate for each in disturbed for rate in each.rates})
+            stale = [*{lineup.places[j] for each in disturbed for j in each.rates if j in lineup.places}]
             self._monitor.follow(changed, interval)
         for total in sums:
             self._rates.sums[total](inhabitants.amounts, self._known)

@@ -178,7 +178,9 @@ class Inhabitants:
             if self._dwells:
                 self.timers.cancel(agent)
             if target is None or changes_population:  # a larva that turns mosquito is a new agent
-                self._strike_off(leaver := agent)
+                leaver = agent
+                if self._village._listed:  # as `_strike_off`, which would add a call to most events
+                    mesa.Agent.remove(agent)
             else:
                 (group := self.groups[target]).add(agent)
                 if group in self._dwells:

@@ -24,9 +24,9 @@ class RateTree:
             changed = {each // BRANCHES for each in changed}
             for node in changed:
                 first = node * BRANCHES
-                nodes[node] = reached = list(accumulate(children[first : first + BRANCHES]))
+                nodes[node] = reached = [*accumulate(children[first : first + BRANCHES])]
                 totals[node] = reached[-1]
-        return list(accumulate(self._top))
+        return [*accumulate(self._top)]
 
     def choose_below(self, node: int, uniform: Callable[[], float]) -> int:
         """A transition under that child of the root. A draw at each level never picks a ceiling of 0."""

@@ -40,6 +40,14 @@ class Rate(NamedTuple):
     varies: bool
 
 
+class Lineup(NamedTuple):
+    """The transitions among which an event is chosen."""
+
+    numbers: list[int]
+    places: dict[int, int]  # of each among them
+    affected: list[list[int]]  # for every transition, the places of those whose rates it changes
+
+
 class Rates:
     """The rates, in the model's units, of all transitions but the `timed` ones, which have dwell times.
 
@@ -59,10 +67,15 @@ class Rates:
         self.intervals = list(map(Interval, *(column.tolist() for column in columns)))
         self.dependencies = dependencies_of(equations, large)
         self.each, self.sums = _functions(equations, biting, large)
-        self.live = [number for number in self._live() if number not in timed]
-        # For each transition, the live ones whose rates it changes.
-        live, disturbed = set(self.live), self.dependencies.by_transition
-        self.affected = [[number for number in each.rates if number in live] for each in disturbed]
+        self._in_use = [number for number in self._live() if number not in timed]
+        self.lineup = functools.lru_cache(maxsize=8)(self._lineup)
+
+    def _lineup(self, silent: frozenset[int]) -> Lineup:
+        """Without those that cannot fire for now."""
+        numbers = [number for number in self._in_use if number not in silent]
+        places = {number: place for place, number in enumerate(numbers)}
+        disturbed = self.dependencies.by_transition
+        return Lineup(numbers, places, [[places[j] for j in each.rates if j in places] for each in disturbed])
 
     def _live(self) -> list[int]:
         """The transitions that no unused control, or parameter of 0, switches off throughout."""

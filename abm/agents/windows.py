@@ -20,10 +20,11 @@ class Windows:
         self._pools = list(zip(inhabitants.pools.values(), inhabitants.blueprint.pools, strict=True))
         self._size, self._ones = inhabitants.blueprint.scenario.size, [1.0] * len(inhabitants.amounts)
         self._floors: dict[int, tuple[float, int | None]] = {}  # with the pool, if it is for each member
+        self.silent: set[int] = set()  # the transitions of which nothing is left
 
     def open(self, interval: Interval, end: float, functions: list[Bound]) -> float:
         """Gives the window's end. The hidden transitions' `functions` become what is left of their rates."""
-        inhabitants, self._floors = self._inhabitants, {}
+        inhabitants, self._floors, self.silent = self._inhabitants, {}, set()
         steady, waste, fastest = [], 0.0, 0.0
         for pool, flows in self._pools:
             births = self._hide(flows.births, None, interval, functions)
@@ -61,6 +62,8 @@ class Windows:
             if 0.0 < floor <= ceiling < self._most / members:
                 floors[number], self._floors[number] = floor, (floor, pool)
                 functions[number] = _in_proportion(ceiling - floor, pool)
+                if ceiling == floor:
+                    self.silent.add(number)
         return floors
 
     def _exposure(

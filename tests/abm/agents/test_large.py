@@ -60,8 +60,8 @@ def test_no_rate_is_left_stale_and_the_cost_is_that_of_the_histories(as_if_large
         arguments = method._inhabitants.amounts, method._known, interval.low, interval.high
         return np.array([each.value(*arguments) for each in method._rates.each])
 
-    def checked(method, move, interval):
-        stale, inhabitants = follow(method, move, interval), method._inhabitants
+    def checked(method, move, lineup, interval):
+        stale, inhabitants = follow(method, move, lineup, interval), method._inhabitants
         for each in inhabitants.blueprint.moves:
             rate, amounts = method._rates.each[each.number], inhabitants.seen_by(each)
             [true] = true_rate(model.equations, each.number)(inhabitants.time, amounts, [], [0.3])
@@ -69,7 +69,7 @@ def test_no_rate_is_left_stale_and_the_cost_is_that_of_the_histories(as_if_large
             assert rate.floor(*arguments) - 1e-9 <= true <= rate.ceiling(*arguments) + 1e-9
         now = values(method, interval)
         if kept and kept[-1][0] is interval and not options:
-            assert set(np.flatnonzero(~np.isclose(now, kept[-1][1]))) <= set(stale)
+            assert set(np.flatnonzero(~np.isclose(now, kept[-1][1]))) <= {lineup.numbers[i] for i in stale}
         kept.append((interval, now, len(stale)))
         return stale
 
