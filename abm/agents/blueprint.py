@@ -11,6 +11,7 @@ from abm.agents.memory_limit import MemoryLimit
 from abm.agents.pooling import choose_pools
 from abm.agents.rates import Rates, rates_of
 from abm.agents.sources import Parts, source_parts
+from abm.pool_detection import WHERE_POSSIBLE
 from abm.scenario import Scenario
 from abm.state import State
 from abm.timetable import timetable
@@ -77,6 +78,8 @@ class Blueprint:
         )
         self.meddles = self.asks or self.tells or own_init  # a user's code runs at events
         self.infections = frozenset(each.name for each in model.infections)
+        if pool == WHERE_POSSIBLE and self.own_classes:  # whose code may look for the mosquitoes
+            pool = False
         self.pools = choose_pools(scenario, pool, self.dwells, mosquito, leaps=tolerance is not None)
         self.ages = True
         self.large, self.moves = is_large(model.equations), self._moves()

@@ -236,3 +236,4 @@ def test_extinction_uses_the_pool_where_it_can():
         return curve._points[0].duration.tolist()
 
     assert durations() == durations(pool=True) != durations(pool=False) == durations(mosquito=Fussy)
+    assert durations(human=type("Villager", (abm.Human,), {})) == durations(pool=False)
