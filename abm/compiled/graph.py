@@ -21,6 +21,7 @@ from ode_reference.symbolic.forms import Forms
 # A STEADY term of the cost is constant between the events that it reads. So is a PRICED one, but it counts
 # at prices that read time or a control. The MIXED rest, and its like in the SPENDING, need quadrature.
 STEADY, PRICED, MIXED, SPENDING = range(4)
+JUMPS, RATES, TERMS, SUMS = range(4)
 _FEWEST_IN_A_LONG_SUM = 6  # terms, besides the counts that make a total
 
 
@@ -42,16 +43,13 @@ class Graph(NamedTuple):
     count_edges: np.ndarray  # by compartment: the values that it counts towards, and its weights in them
     count_places: np.ndarray
     count_weights: Floats
-    jump_edges: np.ndarray  # by transition: the values that it changes, and by how much
-    jump_places: np.ndarray
+    # One row has a transition's edges in four lists, so that an event misses the processor's cache less.
+    edges: np.ndarray  # [transition and then a fresh start; JUMPS, RATES, TERMS or SUMS]
+    jump_places: np.ndarray  # the values that it changes, and by how much
     jump_changes: Floats
-    rate_edges: np.ndarray  # by transition, and then for a fresh start: the rates to be bounded again
-    rates: np.ndarray
-    rate_starts: np.ndarray
-    term_edges: np.ndarray  # likewise, the terms that must first be paid for
-    terms: np.ndarray
-    sum_edges: np.ndarray  # likewise, the long sums that those rates read, where they start in the table
-    sum_starts: np.ndarray
+    rate_starts: np.ndarray  # the rates to be bounded again, where they start in the table
+    terms: np.ndarray  # those that must first be paid for
+    sum_starts: np.ndarray  # the long sums that those rates read
     own_edges: np.ndarray  # by compartment: the transitions that read and change it, and by how much
     own_transitions: np.ndarray
     own_changes: Floats
@@ -94,7 +92,9 @@ def graph_of(bounds: RateBounds, infected: tuple[int, ...], level: tuple[int, ..
         [each for place in row for each in inside.get(place, [place])] for row in forms.reads[:transitions]
     ]
     rate_edges, rates = _readers(jumps, reads)
+    term_edges, due_terms = _readers(jumps, forms.reads[2 * transitions :][: len(terms)])
     sum_edges, stale_sums = _readers(jumps, forms.reads[first_sum:])
+    jump_edges, jump_places = _rows(jumps)
     own = changes.multiply((_marks(reads, len(numbers)) @ abs(counted).T).astype(bool)).T.tocsr()
     return Graph(
         bounding_function(forms),
@@ -106,10 +106,8 @@ def graph_of(bounds: RateBounds, infected: tuple[int, ...], level: tuple[int, ..
         ),
         numbers,
         *(*_rows(counted), counted.data.astype(float)),
-        *(*_rows(jumps), jumps.data.astype(float)),
-        *(rate_edges, rates, starts[rates]),
-        *_readers(jumps, forms.reads[2 * transitions :][: len(terms)]),
-        *(sum_edges, starts[first_sum + stale_sums]),
+        np.column_stack([np.append(jump_edges, jump_edges[-1:]), rate_edges, term_edges, sum_edges]),
+        *(jump_places, jumps.data.astype(float), starts[rates], due_terms, starts[first_sum + stale_sums]),
         *(*_rows(own), own.data.astype(float), starts[transitions + own.indices]),
     )
 

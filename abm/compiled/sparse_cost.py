@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from abm.compiled.graph import PRICED, SPENDING, STEADY, Graph
+from abm.compiled.graph import PRICED, SPENDING, STEADY, TERMS, Graph
 from abm.compiled.layout import RunArrays
-from abm.compiled.sparse_work import Work, value_at, value_of
+from abm.compiled.sparse_work import Work, stretch, value_at, value_of
 from abm.hazards.cost import GAUSS_NODES, GAUSS_WEIGHTS
 from ode_reference.native.cache import inlined, outlined
 
@@ -32,7 +32,7 @@ def fit_prices(runs: RunArrays, graph: Graph, work: Work, row: int, start: float
 @inlined
 def pay(runs: RunArrays, graph: Graph, work: Work, row: int, transition: int, time: float) -> None:
     """Integrate up to `time` the terms of the cost that read what this transition is about to change."""
-    for k in range(graph.term_edges[transition], graph.term_edges[transition + 1]):
+    for k in range(*stretch(graph, transition, TERMS)):
         term = graph.terms[k]
         start, number = work.paid_until[term], 2 * runs.firings.shape[1] + term
         work.paid_until[term] = time

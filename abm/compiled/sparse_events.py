@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from abm.compiled.graph import Graph
+from abm.compiled.graph import JUMPS, RATES, SUMS, TERMS, Graph
 from abm.compiled.layout import RunArrays
 from abm.compiled.sparse_cost import pay
-from abm.compiled.sparse_work import Work, value_at
+from abm.compiled.sparse_work import Work, stretch, value_at
 from abm.compiled.streams import exponential, next_word, unit
 from abm.compiled.sum_tree import SumTree, choose, leaf_of, sum_above
 from ode_reference.native.cache import inlined
@@ -61,11 +61,11 @@ def fire(
 ) -> bool:
     """False if it leaves a count negative."""
     sound, level = True, np.uint64(len(work.counts) - 1)
-    if graph.term_edges[transition] < graph.term_edges[transition + ONE]:
+    if graph.edges[transition, TERMS] < graph.edges[transition + ONE, TERMS]:
         pay(runs, graph, work, row, int(np.int64(transition)), time)
     runs.firings[row][transition] += 1.0
     work.progress[0].last_transition = transition
-    for k in range(graph.jump_edges[transition], graph.jump_edges[transition + ONE]):
+    for k in range(*stretch(graph, transition, JUMPS)):
         place = graph.jump_places[k]
         count = work.counts[place] + graph.jump_changes[k]
         work.counts[place], work.values[place] = count, count * scale
@@ -75,12 +75,12 @@ def fire(
 
 @inlined
 def bound_rates(graph: Graph, work: Work, transition: np.uint64) -> tuple[np.uint64, np.uint64]:
-    """Of those that read what this transition changes. Returns their stretch of `graph.rates`."""
+    """Of those that read what this transition changes. Returns their stretch of `graph.rate_starts`."""
     values = work.values
-    first, last = np.uint64(graph.sum_edges[transition]), np.uint64(graph.sum_edges[transition + ONE])
+    first, last = stretch(graph, transition, SUMS)
     if first < last:
         call(graph.function, (first, last, graph.sum_starts, graph.table, values, values, values))
-    first, last = np.uint64(graph.rate_edges[transition]), np.uint64(graph.rate_edges[transition + ONE])
+    first, last = stretch(graph, transition, RATES)
     call(graph.function, (first, last, graph.rate_starts, graph.table, values, work.lows, work.highs))
     return first, last
 

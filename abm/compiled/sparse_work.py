@@ -34,6 +34,19 @@ class Work(NamedTuple):
     most_rate: float
 
 
+@inlined
+def stretch(graph: Graph, transition: int | np.uint64, column: int) -> tuple[np.uint64, np.uint64]:
+    """Where the transition's part of a list starts and ends. Unsigned indices spare a test for the sign."""
+    row = np.uint64(transition)
+    return np.uint64(graph.edges[row, column]), np.uint64(graph.edges[row + np.uint64(1), column])
+
+
+@inlined
+def reader_of(graph: Graph, k: int) -> int:
+    """The transition whose rate is at `rate_starts[k]`."""
+    return graph.table[np.uint64(graph.rate_starts[k]) + np.uint64(1)]
+
+
 @outlined
 def set_counts(graph: Graph, work: Work, counts: Floats, scale: float) -> None:
     """The compartments and their totals."""

@@ -17,7 +17,7 @@ from abm.compiled.sparse_events import (
     thin,
 )
 from abm.compiled.sparse_runs import FAILED, PAUSED, STOPPED, advancing_by
-from abm.compiled.sparse_work import Work
+from abm.compiled.sparse_work import Work, reader_of
 from abm.compiled.sum_tree import sum_above
 from ode_reference.arrays import Integers
 from ode_reference.native.cache import inlined, lean_kernel
@@ -56,7 +56,7 @@ def _renew_ceilings(graph: Graph, work: Work, transition: np.uint64) -> bool:
     """Of the rates that read what this transition changes. False if one is negative or undefined."""
     (first, last), sound, changed = bound_rates(graph, work, transition), True, NO_LEAF
     for k in range(first, last):
-        rate = graph.rates[k]
+        rate = reader_of(graph, k)
         sound &= is_sound(work, rate)
         changed = fit_ceiling(work.ceilings, rate, work.highs[rate], changed)
     sum_above(work.ceilings, changed, NO_LEAF)

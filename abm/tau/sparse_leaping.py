@@ -7,13 +7,12 @@ what is still due. With no single events this is the weak trapezoidal method, as
 
 import numpy as np
 
-from abm.compiled.graph import Graph
+from abm.compiled.graph import JUMPS, Graph
 from abm.compiled.layout import Envelopes, Reviews, RunArrays, copy_into
 from abm.compiled.sparse_cost import pay_all
 from abm.compiled.sparse_events import (
     FIRED,
     NO_LEAF,
-    ONE,
     SPARED,
     bound_rates,
     fire,
@@ -24,7 +23,7 @@ from abm.compiled.sparse_events import (
     thin,
 )
 from abm.compiled.sparse_runs import FAILED, PAUSED, STOPPED, advancing_by
-from abm.compiled.sparse_work import Work, set_counts
+from abm.compiled.sparse_work import Work, reader_of, set_counts, stretch
 from abm.compiled.sum_tree import sum_above
 from abm.compiled.variates import binomial, poisson
 from abm.tau.layout import in_range
@@ -131,7 +130,7 @@ def _second_half(runs: RunArrays, graph: Graph, work: Work, leaps: Leaps, row: i
 
 @inlined
 def _shift(graph: Graph, work: Work, transition: int, times: float) -> None:
-    for k in range(graph.jump_edges[transition], graph.jump_edges[transition + 1]):
+    for k in range(*stretch(graph, transition, JUMPS)):
         work.counts[graph.jump_places[k]] += times * graph.jump_changes[k]
 
 
@@ -183,7 +182,7 @@ def _single_events(runs: RunArrays, graph: Graph, work: Work, leaps: Leaps, row:
         sound, changed = fire(runs, graph, work, row, transition, time, scale), NO_LEAF
         first, last = bound_rates(graph, work, transition)
         for k in range(first, last):
-            reader = graph.rates[k]
+            reader = reader_of(graph, k)
             sound &= is_sound(work, reader)
             if not leaps.leaping[reader]:
                 changed = fit_ceiling(tree, reader, work.highs[reader], changed)
@@ -211,7 +210,7 @@ def _accrue(
 def _strays(graph: Graph, work: Work, leaps: Leaps, transition: np.uint64) -> bool:
     """Whether it has taken a count too far from the leap's plan."""
     strays = False
-    for k in range(graph.jump_edges[transition], graph.jump_edges[transition + ONE]):
+    for k in range(*stretch(graph, transition, JUMPS)):
         place = graph.jump_places[k]
         strays |= abs(work.counts[place] - leaps.planned_counts[place]) > leaps.leeways[place]
     return strays

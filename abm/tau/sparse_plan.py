@@ -6,10 +6,10 @@ we change them by single events inside it, wherever that takes less work.
 
 import numpy as np
 
-from abm.compiled.graph import Graph
+from abm.compiled.graph import JUMPS, Graph
 from abm.compiled.layout import RunArrays
 from abm.compiled.sparse_events import ONE
-from abm.compiled.sparse_work import Work, set_clocks
+from abm.compiled.sparse_work import Work, set_clocks, stretch
 from abm.tau.layout import level_of
 from abm.tau.leap_size import DRIFT, NEAR_THRESHOLD, add_flow, pace_of
 from abm.tau.sparse_layout import GRADES, Leaps, rate_at
@@ -55,7 +55,7 @@ def _find_paces(runs: RunArrays, graph: Graph, work: Work, leaps: Leaps, row: in
             flows[kind, place] = 0.0
     for transition in range(len(leaps.leaping)):
         rate = leaps.transitions[transition].rate
-        for k in range(graph.jump_edges[transition], graph.jump_edges[transition + 1]):
+        for k in range(*stretch(graph, transition, JUMPS)):
             add_flow(flows, graph.jump_places[k], rate, graph.jump_changes[k])
     near = level_of(counts, leaps.weights, NEAR_THRESHOLD * leaps.tolerance) >= runs.threshold
     set_clocks(runs, work, row, time)
@@ -102,7 +102,7 @@ def _cheapest_pace(graph: Graph, leaps: Leaps, span: float) -> tuple[float, floa
         leaps.grade_rates[grade] = leaps.grade_paces[grade] = 0.0
     for transition in range(len(leaps.leaping)):
         one, pace = leaps.transitions[transition], 0.0
-        for k in range(graph.jump_edges[transition], graph.jump_edges[transition + 1]):
+        for k in range(*stretch(graph, transition, JUMPS)):
             pace = max(pace, leaps.paces[graph.jump_places[k]])
         exponent = (np.float64(pace * span).view(np.int64) >> 52) - 1022  # 0 just below 1
         one.pace, grade = pace, min(max(exponent, 0), GRADES - 1)
@@ -132,7 +132,7 @@ def _choose_leaping(graph: Graph, work: Work, leaps: Leaps, quickest: float) -> 
         one, leeway = leaps.transitions[transition], np.inf
         leaps.leaping[transition] = one.pace <= quickest
         rate = 0.0 if one.pace <= quickest else one.rate
-        for k in range(graph.jump_edges[transition], graph.jump_edges[transition + 1]):
+        for k in range(*stretch(graph, transition, JUMPS)):
             place, change = graph.jump_places[k], graph.jump_changes[k]
             pushes[place] += rate * change
             leeway = min(leeway, leaps.leeways[place] / abs(change))
