@@ -12,16 +12,20 @@ from abm.compiled.rounds import meet_rounds, next_round_time
 from abm.compiled.sparse_cost import fit_prices, pay_all
 from abm.compiled.sparse_work import Work, set_counts
 from abm.compiled.streams import start_if_fresh
-from ode_reference.arrays import Integers
+from ode_reference.arrays import Floats, Integers
 from ode_reference.native.cache import inlined
 
 PAUSED, STOPPED, FAILED = range(3)
+_MOST_JOINED, _WIDEST_JOINED = 8.0, 0.4  # times `too_short`; a coefficient's range, as a share of its size
 
 
 def advancing_by(
     follow: Callable[..., int],
 ) -> Callable[..., int]:
-    """A kernel's body. `follow(runs, graph, work, own, row, pause, cancel)` takes a run to its next pause."""
+    """A kernel's body. `follow(runs, graph, work, own, row, pause, cancel)` takes a run to its next pause.
+
+    It may pause sooner.
+    """
 
     @inlined
     def advance(
@@ -40,7 +44,7 @@ def advancing_by(
         for number in range(len(envelopes.rows)):
             row, constants = envelopes.rows[number], envelopes.constants[number]
             counts, firings, time = runs.counts[row], runs.firings[row], runs.time[row]
-            run.interval, run.was_clear, run.is_new = envelopes.first[number], False, True
+            run.interval, run.was_clear, run.is_new, run.too_short = envelopes.first[number], False, True, 0.0
             start_if_fresh(runs.streams[row])
             copy_into(work.values[first_parameter:][: runs.parameters.shape[1]], runs.parameters[row])
             hold_controls(runs, reviews, row, time, constants)
@@ -57,10 +61,10 @@ def advancing_by(
                     if time >= runs.saved_times[saves]:
                         save(runs, row, saves, counts, firings)
                         saves += 1
-                    copy_into(ranges, envelopes.ranges[run.interval])
                     copy_into(held[: len(constants)], constants)
-                    pause = min(envelopes.ends[run.interval], runs.saved_times[saves], runs.until[row])
-                    pause = min(pause, next_round_time(runs, row), next_review_time(runs, row))
+                    pause = min(next_round_time(runs, row), next_review_time(runs, row))
+                    pause = min(pause, runs.saved_times[saves], runs.until[row])
+                    pause = min(pause, _set_ranges(envelopes, work, ranges, time, pause))
                 set_counts(graph, work, counts, 1.0 / runs.size)
                 work.values[len(counts)] = np.nan  # the time, so that the controls are set anew
                 fit_prices(runs, graph, work, row, time, pause)
@@ -87,3 +91,23 @@ def advancing_by(
         return -1
 
     return advance
+
+
+@inlined
+def _set_ranges(envelopes: Envelopes, work: Work, ranges: Floats, time: float, pause: float) -> float:
+    """To the bounds in the run's interval, and in any that are joined to it. Returns where those end."""
+    run, ends = work.progress[0], envelopes.ends
+    last, latest = run.interval, time + _MOST_JOINED * run.too_short
+    copy_into(ranges, envelopes.ranges[last])
+    joins = ends[last] - time < run.too_short
+    while joins and ends[last] < pause and ends[last + 1] <= latest:
+        more = envelopes.ranges[last + 1]
+        for k in range(0, len(ranges), 2):
+            low, high = min(ranges[k], more[k]), max(ranges[k + 1], more[k + 1])
+            joins &= (high - low <= _WIDEST_JOINED * max(-low, high)) & np.isfinite(more[k + 1] - more[k])
+        if joins:
+            last += 1
+            for k in range(0, len(ranges), 2):
+                ranges[k], ranges[k + 1] = min(ranges[k], more[k]), max(ranges[k + 1], more[k + 1])
+    run.joined = last > run.interval
+    return ends[last]

@@ -13,7 +13,8 @@ from ode_reference.native.cache import inlined, outlined
 from ode_reference.native.functions import call
 
 PROGRESS = np.dtype(
-    [(name, np.int64) for name in ("interval", "last_transition", "was_clear", "is_new")]
+    [(name, np.int64) for name in ("interval", "last_transition", "was_clear", "is_new", "joined")]
+    + [("too_short", np.float64)]  # an interval shorter than this may be joined to the next ones
     + [(name, np.float64) for name in ("middle", "per_half")]  # of the time between two pauses
 )
 

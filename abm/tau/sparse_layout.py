@@ -41,6 +41,7 @@ class Leaps(NamedTuple):
     weights: Floats  # [compartment]: those of the scenario's level
     tolerance: float
     price: float  # of a leap, in single events
+    may_join: bool  # intervals too short for a leap; not if the cost's quadrature needs their edges
     # The rest is room for one run.
     progress: np.ndarray  # one _PROGRESS
     leaping: np.ndarray  # [transition]
@@ -55,12 +56,15 @@ class Leaps(NamedTuple):
     kept_firings: Floats
 
 
-def new_leaps(graph: Graph, transitions: int, fewest: Floats, weights: Floats, tolerance: float) -> Leaps:
+def new_leaps(
+    graph: Graph, transitions: int, fewest: Floats, weights: Floats, tolerance: float, may_join: bool
+) -> Leaps:
     return Leaps(
         fewest,
         weights,
         tolerance,
-        price=8.0 + transitions,
+        price=8.0 + 1.5 * transitions,
+        may_join=may_join,
         progress=aligned((1,), _PROGRESS),
         leaping=aligned((transitions,), bool),
         transitions=aligned((transitions,), _TRANSITION),

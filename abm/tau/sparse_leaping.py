@@ -32,6 +32,8 @@ from abm.tau.sparse_plan import plan_leap
 from ode_reference.arrays import Integers
 from ode_reference.native.cache import inlined, lean_kernel, outlined
 
+_JOINED_EVENTS = 8.0  # at most, in intervals that are joined, as a multiple of a leap's price
+
 
 @inlined
 def _follow(
@@ -47,7 +49,10 @@ def _follow(
             return STOPPED
         if runs.time[row] >= pause:
             break
+        if run.joined:  # which leaves the rates too loose for a leap
+            now.events_left = _JOINED_EVENTS * leaps.price
         now.in_leap = now.events_left <= 0.0 and plan_leap(runs, graph, work, leaps, row, pause)
+        run.too_short = 0.0
         if now.in_leap:
             _leap(runs, graph, work, leaps, row)
             if not in_range(work.counts[: len(leaps.fewest)]):
@@ -56,7 +61,9 @@ def _follow(
         for transition in range(len(leaps.leaping)):
             leaps.leaping[transition] = False
         outcome = _single_events(runs, graph, work, leaps, row, pause)
-        if outcome != PAUSED:
+        if leaps.may_join:  # a pause costs as much as many events
+            run.too_short = leaps.price / (runs.size * work.ceilings.weights[1])
+        if outcome != PAUSED or run.joined:
             return outcome
     return PAUSED
 
