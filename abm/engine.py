@@ -57,6 +57,7 @@ class Engine(abc.ABC):
 
     threaded: ClassVar[bool]  # whether it releases the GIL; if not, workers are processes
     lanes: ClassVar[int]  # how many runs it advances at once
+    large: ClassVar[bool] = False  # whether it is a compiled engine's kernel for large models
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self._stateless_cost = scenario, StatelessCost(scenario)

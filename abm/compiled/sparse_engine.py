@@ -22,7 +22,7 @@ from ode_reference.arrays import Floats, Integers
 class GraphEngine(CompiledEngine):
     """Advances one run at a time, along a dependency graph."""
 
-    lanes = 1
+    lanes, large = 1, True
 
     def __init__(self, scenario: Scenario, widest: float) -> None:
         bounds = rate_bounds(scenario.model.equations, held_controls(scenario))

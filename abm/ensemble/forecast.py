@@ -17,8 +17,10 @@ import numpy as np
 from abm.engine import Engine
 from abm.ensemble.execution import current_settings
 from abm.ensemble.job import Job
+from abm.ensemble.leap_advice import leaps_would_do
 from abm.ensemble.workers import carry_out, worker_count
 from abm.scenario import Scenario
+from abm.state import State
 from ode_reference.arrays import Floats, Integers
 from ode_reference.dynamics.lsoda import Unsolvable, integrate
 from ode_reference.errors import InputError
@@ -28,13 +30,14 @@ from ode_reference.time.timeline import make_timeline
 
 _log = logging.getLogger("malaria_abm")
 _LONG_SECONDS = 20.0
-_TRIAL_SECONDS, _ODE_SECONDS = 0.1, 3.0
-_ODE_POINTS = 201
+_TRIAL_SECONDS, _LONGEST_TRIAL, _ODE_SECONDS = 0.1, 3.0, 3.0
+_ODE_POINTS, _MOST_IN_A_JACOBIAN = 201, 200
 # A compiled engine's prices only decide what is plainly short, so they err on the slow side.
 _SECONDS_AN_EVENT = {"exact": 1.5e-8, "tau": 5e-8, "agents-tau": 3e-6}
 _SECONDS_IN_PYTHON, _SECONDS_A_VALUE = 6e-6, 8e-9  # for any other engine's event; to save and tally one count
 _FEWEST_LANES, _USUAL_TRANSITIONS, _STEPS_OF_TAU = 4, 20, 2e4
-_MANY_EVENTS, _LEAPABLE_COUNT, _LEAPABLE_SHARE = 2e6, 100, 0.9
+_SECONDS_IF_LARGE, _EVENTS_OF_LARGE_TAU = 1.5e-7, 2000  # for an event; what each transition's leaps are worth
+_STEADY_SHARE = 0.6  # of a trial's time, in the last three quarters of its events
 
 
 class OdePath(NamedTuple):
@@ -76,6 +79,9 @@ def _rough_seconds(job: Job, runs: int) -> float:
         for state in (first.tolist(), [float(first.mean())] * len(first))
     )
     events = float(rate) * scenario.size * (end - start)
+    if job.engine.large:
+        most = _EVENTS_OF_LARGE_TAU * equations.shape[0] if job.engine_name == "tau" else math.inf
+        return runs * (min(events, most) * _SECONDS_IF_LARGE + _saving_seconds(scenario))
     if job.engine_name == "tau":
         events = min(events, _STEPS_OF_TAU)
     lanes, breadth = (
@@ -89,7 +95,9 @@ def _rough_seconds(job: Job, runs: int) -> float:
 def ode_path(scenario: Scenario, hidden: Sequence[int] = ()) -> OdePath:
     """By LSODA, which compiles nothing. It gives up rather than add much to the wait."""
     model, controls = scenario.rounded_model, scenario.controls
-    jumps = model.equations.stoichiometry.astype(float)
+    jumps = model.equations.stoichiometry
+    transitions, places = np.nonzero(jumps)
+    changes, compartments = jumps[transitions, places], jumps.shape[1]
     rates, parameters = model.equations.rates_on_floats, model.parameter_values.tolist()
     times = np.linspace(scenario.times[0], scenario.times[-1], _ODE_POINTS)
     deadline: float | None = None
@@ -102,7 +110,8 @@ def ode_path(scenario: Scenario, hidden: Sequence[int] = ()) -> OdePath:
         flows = np.array(
             rates(now, np.maximum(values[:-2], 0).tolist(), controls.at(now).tolist(), parameters)
         )
-        return np.append(flows @ jumps, [flows.sum(), flows[list(hidden)].sum()])
+        change = np.bincount(places, flows[transitions] * changes, compartments)
+        return np.append(change, [flows.sum(), flows[list(hidden)].sum()])
 
     path = scenario.size * integrate(
         drift,
@@ -112,6 +121,7 @@ def ode_path(scenario: Scenario, hidden: Sequence[int] = ()) -> OdePath:
         at_round=lambda values, one: apply_round(one, values[:-2], jumps[one["transition"]]),
         rtol=1e-4,
         atol=1e-3 / scenario.size,
+        **({"ml": 0, "mu": 0} if compartments > _MOST_IN_A_JACOBIAN else {}),  # a diagonal stands in for it
     )
     return OdePath(times, path[:, :-2], np.maximum.accumulate(path[:, -2]), float(path[-1, -1]))
 
@@ -146,6 +156,10 @@ def _trial(seed: int, runs: range, ode: OdePath, engine: Engine, cancel: Integer
 
     work = width * min(1e3 / events, 0.25)
     timed(work)  # which may load code
+    if engine.lanes == 1:
+        if (seconds := _one_run(engine, state, work, ode, cancel)) >= _TRIAL_SECONDS or math.isnan(seconds):
+            return seconds
+        work = 1
     earlier = timed(work)
     while True:  # a difference leaves out what each call costs, whatever its length
         added = (taken := timed(4 * work)) - earlier
@@ -154,19 +168,29 @@ def _trial(seed: int, runs: range, ode: OdePath, engine: Engine, cancel: Integer
         work, earlier = 4 * work, taken
 
 
+def _one_run(engine: Engine, state: State, share: float, ode: OdePath, cancel: Integers) -> float:
+    """Its seconds, or NaN if they are slow to show. Leaps are short while counts fill up from nothing.
+
+    So the rest of the run is priced only once the time grows in step with the events.
+    """
+    spent = done = 0.0
+    while spent < _LONGEST_TRIAL and not cancel[0]:
+        began = time.perf_counter()
+        until = np.interp(share * ode.events[-1], ode.events, ode.times) if share < 1 else ode.times[-1]
+        state, _ = engine.advance(state, until, cancel=cancel)
+        spent += (added := time.perf_counter() - began)
+        if share == 1 or added >= max(_TRIAL_SECONDS, _STEADY_SHARE * spent):
+            return spent + added * (1 - share) / (share - done)
+        done, share = share, min(4 * share, 1)
+    return math.nan
+
+
 def _notice(job: Job, runs: int, cores: int, ode: OdePath, seconds: float) -> str:
     wait, where = wording.roughly(seconds), wording.counted(cores, "core")
     if current_settings().client is not None:
         where += ", which the cluster will divide"
     events = f"{float(f'{ode.events[-1]:.2g}'):,.0f} events{' each' if runs > 1 else ''}"
     notice = f"{wording.counted(runs, 'run')} of about {events} will take roughly {wait} on {where}."
-    if job.engine_name == "exact" and _leaps_would_do(ode):
+    if job.engine_name == "exact" and leaps_would_do(job.engine, ode.times, ode.counts, ode.events):
         notice += " The counts are large enough for --engine tau, which is approximate and far quicker."
     return notice
-
-
-def _leaps_would_do(ode: OdePath) -> bool:
-    """Whether there are many events, and nearly all come while no compartment in use holds only a few."""
-    few = (ode.counts > 0.5) & (ode.counts < _LEAPABLE_COUNT)
-    leaping = np.diff(ode.events)[~few[1:].any(axis=1)].sum()
-    return bool(ode.events[-1] >= _MANY_EVENTS and leaping >= _LEAPABLE_SHARE * ode.events[-1])

@@ -3,6 +3,7 @@
 The law of a run does not depend on where the cuts fall. Only the speed does.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from ode_reference.time.timeline import Timeline
 QUADRATURE_MESH = 16, 8  # follows a cost's changes in time, whatever weights a run's values give them
 _MOST_INTERVALS = 200_000
 _MOST_HALVINGS = 40
+_BOUNDS_AT_ONCE = 5_000_000  # a large model's, in all its intervals, would fill gigabytes
 _DOUBTFUL_EVENTS = 2.0  # in an interval, between the bounds; about what one more interval costs
 _DOUBTFUL_SHARE = 0.002  # of all events; below this, tighter bounds gain nothing
 _WIDEST = 0.1  # a coefficient's range in an interval, as a share of its largest value
@@ -158,6 +160,18 @@ def _extremes(controls: ControlTable, edges: Floats) -> tuple[Floats, Floats]:
     )
 
 
+def _rate_sums(
+    scenario: Scenario, bounds: RateBounds, constants: Floats, low: Floats, high: Floats
+) -> Iterator[Floats]:
+    """[the gaps between bounds, the upper bounds, or the rates of unknown sign; interval], block by block."""
+    blocks = 1 + low.shape[1] * len(scenario.model.transitions) // _BOUNDS_AT_ONCE
+    for ends in np.array_split(np.array([low, high]), blocks, axis=2):
+        least, most = scenario.size * bounds.on_arrays(_typical_state(scenario), constants, *ends)
+        with np.errstate(all="ignore"):
+            sums = [np.nansum(each, axis=0) for each in (most - least, most, (least < 0) & (most >= 0))]
+        yield np.array(sums)
+
+
 def _loose(
     scenario: Scenario,
     bounds: RateBounds,
@@ -167,17 +181,14 @@ def _loose(
     high: Floats,
     widest: float | None,
 ) -> np.ndarray:
-    least, most = scenario.size * bounds.on_arrays(_typical_state(scenario), constants, low, high)
+    doubtful, total, signless = np.hstack([*_rate_sums(scenario, bounds, constants, low, high)])
     with np.errstate(all="ignore"):
-        doubtful = np.nansum(most - least, axis=0)
-        wasteful = (doubtful * lengths > _DOUBTFUL_EVENTS) & (
-            doubtful > _DOUBTFUL_SHARE * np.nansum(most, axis=0)
-        )
+        wasteful = (doubtful * lengths > _DOUBTFUL_EVENTS) & (doubtful > _DOUBTFUL_SHARE * total)
         bounded = np.isfinite(low) & np.isfinite(high)
         largest = np.max(np.maximum(-low, high), axis=1, where=bounded, initial=0, keepdims=True)
         wide = (high - low > (widest or _WIDEST) * largest).any(axis=0)
     # Halving finds where a rate turns negative or infinite, or shows that it does not.
-    suspect = ((least < 0) & (most >= 0)).any(axis=0) & (lengths > _SIGN_RESOLUTION * lengths.sum())
+    suspect = (signless > 0) & (lengths > _SIGN_RESOLUTION * lengths.sum())
     unbounded = ~bounded.all(axis=0)
     first_unbounded = unbounded & (np.cumsum(unbounded) <= 1000)
     return np.where(unbounded, first_unbounded, (wasteful & (widest is None)) | wide | suspect)

@@ -7,6 +7,7 @@ import numpy as np
 from abm.compiled.graph import Graph
 from abm.compiled.layout import RunArrays, aligned
 from abm.compiled.sparse_work import Work, value_at
+from abm.tau.tolerance import leap_price
 from ode_reference.arrays import Floats
 from ode_reference.native.bundles import bundle
 from ode_reference.native.cache import inlined
@@ -63,7 +64,7 @@ def new_leaps(
         fewest,
         weights,
         tolerance,
-        price=8.0 + 1.5 * transitions,
+        price=leap_price(transitions),
         may_join=may_join,
         progress=aligned((1,), _PROGRESS),
         leaping=aligned((transitions,), bool),

@@ -40,6 +40,11 @@ def _is_read(equations: Equations) -> np.ndarray:
     return np.array([state in read for state in equations.states])
 
 
+def leap_price(transitions: int) -> float:
+    """How many single events take as long as a leap, in a large model."""
+    return 8.0 + 1.5 * transitions
+
+
 def check_in_range(counts: Floats, time: float) -> None:
     if not counts.max() <= limits.INDIVIDUALS:
         raise InputError(f"the model explodes: at t = {time:.6g} a count passes {limits.INDIVIDUALS:.0e}")

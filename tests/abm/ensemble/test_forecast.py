@@ -16,6 +16,7 @@ from abm.ensemble.job import Job
 from abm.scenario import make_scenario
 from abm.under_way import UnderWay
 from ode_reference.reports.wording import roughly
+from tests.villages import ring
 
 DRC = ode_reference.load("drc")
 
@@ -121,3 +122,27 @@ def test_one_long_run_can_be_seen_to_move():
 )
 def test_a_wait_in_words(seconds, words):
     assert roughly(seconds) == words
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("size", "biting", "offered"), [(1, "a", False), (30, "a", True), (30, "a*(2+sin(t))", False)]
+)
+def test_leaps_are_offered_for_a_large_model_where_they_are_far_quicker(
+    said, tmp_path, size, biting, offered
+):
+    """Quick changes in time make for short leaps."""
+    job = Job(make_scenario(ring(11, tmp_path, biting=biting), size=size), "exact", {}, 1)
+    forecast.announce(job, range(1_000_000), 1)
+    (notice,) = said()
+    assert ("--engine tau" in notice) == offered
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:at size")
+def test_the_ode_of_a_hundred_villages_at_rest_counts_their_events(tmp_path):
+    """At this size nobody is infected, so each village's mosquitoes are born and die at one rate."""
+    model = ring(100, tmp_path)
+    mosquitoes, people = 100 * 8, 100 * 16
+    events = forecast.ode_path(make_scenario(model, size=0.08)).events[-1]
+    assert events == pytest.approx(365 * (2 * 0.1 * mosquitoes + 2 * 0.002 * people), rel=0.01)
