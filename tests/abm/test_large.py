@@ -77,8 +77,9 @@ def test_both_kernels_give_one_law_to_awkward_rates_and_costs(size):
         "if(X0 + X1 + X3 > 9, 2, 0.4 + u) * sqrt(X2)",
         "X3 ^ 2 * exp(-X4 / 7 - t) / (X2 + X3 + X4 + X5) + 0.1 * X3",
         "X4 * 2 ^ (-u) * abs(X5 - 8) * (t < 1.3) / 4 + X4 * mod(t, 0.7)",
+        "(1 + u) * X5 * 9 / (1 + k * X0 + 2 * X1 + 3 * X2 + X3 * X4 + 4 * (X4 + X5 + X6))",
     ]
-    cost = "X0 + X1 * X2 + exp(-t) * u * (X3 + 2 * X4) + (X0 + X2 + X4) ^ 2 / 9 + u ^ 2"
+    cost = "X0 + X1 * X2 + exp(-t) * u * (X3 + 2 * X4) + (X0 + X2 + X4) ^ 2 / 9 + u ^ 2 + exp(u * X1 / 9)"
     model = chain(rates, parameters={"k": 1.7}, controls={"u": {"max": 1}}, objective={"cost": cost})
     schedule = Schedule([0, 1, 1, 2], {"u": [0.1, 0.9, 0.2, 0.6]})
     scenario = make_scenario(model, schedule=schedule, size=size, points=3)
@@ -88,6 +89,28 @@ def test_both_kernels_give_one_law_to_awkward_rates_and_costs(size):
         table = np.column_stack([*batch.events[:, 1:].swapaxes(0, 1), batch.cost, batch.spending])
         tables.append(np.hstack([table, table**2]))
     assert np.abs(errors(tables[0] - tables[1], 0.0)).max() < 4
+
+
+@pytest.mark.slow
+def test_a_price_that_varies_is_integrated_closely_between_events():
+    """X0 + X1 stays at 10, but each is a term of its own, which events cut at random times."""
+    objective = {"cost": "3 * u * exp(-t) * (X0 + X1) - t * X0 - t * X1"}
+    model = chain(["2 * X0"], controls={"u": {"max": 1}}, objective=objective)
+    scenario = make_scenario(model, schedule=Schedule([0, 2], {"u": [0, 1]}), points=2)
+    batch, spending = SparseEngine(scenario).run(1, 0, 20, GO_ON), 15 * (1 - 3 * np.exp(-2))
+    np.testing.assert_allclose([batch.spending, batch.cost + 20], spending, rtol=1e-10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("runs", [255, 256])
+def test_histograms_in_few_bytes_hold_every_run(runs):
+    """Nobody moves until t = 1, so each count's one bin has all the runs."""
+    made = abm.simulate(
+        chain([f"(t > 1) * X{i}" for i in range(120)]), runs=runs, seed=1, points=411, keep_paths=True
+    )
+    assert made._tally.arrays["histograms"].itemsize == (1 if runs < 256 else 2)
+    for name, median in made.quantile(0.5).items():
+        np.testing.assert_array_equal(median, np.median(made.paths[name], axis=0))
 
 
 @pytest.mark.slow

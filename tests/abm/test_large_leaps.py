@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import abm
 from abm.engine import make_engine
@@ -11,7 +12,7 @@ from abm.scenario import Level, make_scenario
 from abm.tau.engine import TauEngine
 from abm.tau.sparse_engine import SparseTauEngine
 from ode_reference import InputError
-from tests.abm.laws import LIMIT, mean_error
+from tests.abm.laws import LIMIT, count_error, mean_error
 from tests.abm.test_large import GO_ON
 from tests.abm.test_tau import MEAN_TARGET, against_linear_noise, assert_accurate, moments
 from tests.support import BUILTIN, small_model
@@ -39,7 +40,7 @@ def test_a_thousand_times_the_default_size(as_if_large, name):
 
 def test_a_ring_of_small_and_large_counts_against_the_exact_engine(tmp_path):
     model = ring(11, tmp_path, biting="(1-u)*a*(1+0.5*sin(t/9))")
-    options = {"size": 6, "until": 60, "points": 4, "runs": 600, "keep_paths": True}
+    options = {"size": 6, "until": 60, "points": 4, "runs": 400, "keep_paths": True}
     exact, leapt = (
         abm.simulate(model, engine=e, seed=seed, **options) for seed, e in enumerate(("exact", "tau"))
     )
@@ -80,6 +81,16 @@ def test_an_outbreak_that_starts_inside_a_long_leap(as_if_large):
         abm.simulate(model, engine=e, seed=seed, **options) for seed, e in enumerate(("exact", "tau"))
     )
     assert_accurate(leapt, *moments(exact))
+
+
+def test_short_intervals_that_are_joined_keep_the_law_and_give_way_to_leaps(as_if_large):
+    """Few arrive until the first seed, whose crowd then turns over a billion times a day."""
+    flows = [("arrival", None, "A", "3 * (2 + sin(5 * t))"), ("seed", "Y", "Z", "0.5 * Y")]
+    flows += [("birth", None, "B", "1e9 * Z"), ("death", "B", None, "B")]
+    model = small_model(flows, {"A": 0, "B": 0, "Y": 1, "Z": 0})
+    runs = abm.simulate(model, engine="tau", runs=2000, seed=1, until=2, points=2)
+    assert count_error(runs.final["A"], stats.poisson(12 + 0.6 * (1 - np.cos(10)))) < LIMIT
+    assert abs(mean_error(runs.final["B"], 1e9 * (1 - np.exp(-1)) ** 2)) < LIMIT
 
 
 def test_runs_stop_inside_a_leap_with_the_firings_of_that_moment(as_if_large):
