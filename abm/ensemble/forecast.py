@@ -100,6 +100,7 @@ def ode_path(scenario: Scenario, hidden: Sequence[int] = ()) -> OdePath:
     changes, compartments = jumps[transitions, places], jumps.shape[1]
     rates, parameters = model.equations.rates_on_floats, model.parameter_values.tolist()
     times = np.linspace(scenario.times[0], scenario.times[-1], _ODE_POINTS)
+    bands = 0 if compartments > _MOST_IN_A_JACOBIAN else None  # of a Jacobian, which is slow to find in full
     deadline: float | None = None
 
     def drift(values: Floats, now: float) -> Floats:
@@ -121,7 +122,8 @@ def ode_path(scenario: Scenario, hidden: Sequence[int] = ()) -> OdePath:
         at_round=lambda values, one: apply_round(one, values[:-2], jumps[one["transition"]]),
         rtol=1e-4,
         atol=1e-3 / scenario.size,
-        **({"ml": 0, "mu": 0} if compartments > _MOST_IN_A_JACOBIAN else {}),  # a diagonal stands in for it
+        ml=bands,
+        mu=bands,
     )
     return OdePath(times, path[:, :-2], np.maximum.accumulate(path[:, -2]), float(path[-1, -1]))
 

@@ -104,7 +104,7 @@ def _cheapest_pace(graph: Graph, leaps: Leaps, span: float) -> tuple[float, floa
         one, pace = leaps.transitions[transition], 0.0
         for k in range(*stretch(graph, transition, JUMPS)):
             pace = max(pace, leaps.paces[graph.jump_places[k]])
-        exponent = (np.float64(pace * span).view(np.int64) >> 52) - 1022  # 0 just below 1
+        exponent = int(np.float64(pace * span).view(np.int64) >> 52) - 1022  # 0 just below 1
         one.pace, grade = pace, min(max(exponent, 0), GRADES - 1)
         leaps.grade_rates[grade] += one.rate
         leaps.grade_paces[grade] = max(leaps.grade_paces[grade], pace)
