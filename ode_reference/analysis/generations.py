@@ -35,7 +35,7 @@ class Generations:
         self.moves = jumps - self.births
         states = np.repeat(self.steady[:, None], len(system.phases), axis=1)
         parts = per_capita_rates(system, system.phases, states)
-        self.rates: Floats = sum(np.tensordot(system.weights[part], rates, 1) for part, rates in parts)
+        self.rates = np.asarray(sum(np.tensordot(system.weights[part], each, 1) for part, each in parts))
         births, moves = (thinned(system.equations, each.T) for each in (self.births, self.moves))
         self.new, self.leaving = births @ self.rates, -moves @ self.rates
         humans = set(system.model.humans)

@@ -47,7 +47,7 @@ class LargeBalance(Balance):
     @np.errstate(all="ignore")
     def _linearise(self, point: Floats, residual: Floats, jacobian: Floats) -> None:
         colours, size = colouring(self.system.equations, self.columns), len(self.columns)
-        directions = np.zeros((size + 1, colours.count + 1))
+        directions = np.zeros((size + 1, colours.width + 1))
         directions[:size, :-1], directions[size, -1] = colours.directions, 1
         rates = self._rates(point[:, None] + 1j * STEP * directions)
         values, slopes, amounts = rates[:, 0].real, rates.imag / STEP, np.exp(point[:-1])

@@ -14,13 +14,13 @@ class Colouring(NamedTuple):
     """No rate reads two columns of one colour, so one step in all of them gives the slope in each."""
 
     colours: Integers  # [column]
-    count: int
+    width: int  # how many colours there are
     read: tuple[Integers, Integers] | None  # transitions and columns; None where each has its own colour
 
     @property
     def directions(self) -> Floats:
         """[column, colour]."""
-        return np.eye(self.count)[self.colours]
+        return np.eye(self.width)[self.colours]
 
     def expanded(self, slopes: Floats) -> Floats:
         """From [..., transition, colour] to [..., transition, column]."""
@@ -34,7 +34,7 @@ class Colouring(NamedTuple):
         """[transition, colour]: of `values` [column], the one that each slope is by."""
         if self.read is None:
             return values
-        spread = np.zeros((transitions, self.count))
+        spread = np.zeros((transitions, self.width))
         spread[self.read[0], self.colours[self.read[1]]] = values[self.read[1]]
         return spread
 

@@ -170,7 +170,7 @@ def in_parts(count: int, each: int) -> list[slice]:
 
 def _stepped(states: Floats, columns: Integers, colours: Colouring) -> Any:
     """Copies of the states along a new second axis, each with an imaginary step in one colour's columns."""
-    stepped = np.repeat(states[:, None].astype(complex), colours.count, axis=1)
+    stepped = np.repeat(states[:, None].astype(complex), colours.width, axis=1)
     stepped[columns, colours.colours] += 1j * STEP
     return stepped
 

@@ -1,5 +1,6 @@
 """One optimal control problem: the forward and the backward half of a sweep."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -117,7 +118,7 @@ class ControlProblem:
         parameters = trial.parameters
         final = final_slopes(self.equations)(self.until, trial.last.tolist(), [], parameters.tolist())
         jumps = Jumps(
-            np.nan_to_num(final, posinf=0, neginf=0),
+            np.array([slope if math.isfinite(slope) else 0.0 for slope in final], dtype=float),
             self.timeline.rounds,
             trial.round_slopes,
             self.integrator.stoichiometry,

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import os
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from ode_reference.arrays import Floats
 from ode_reference.definition.parts import Amounts, Compartment, Control, Parameter, Series, Transition
 from ode_reference.errors import InputError, non_negative, positive, unknown
 from ode_reference.symbolic.equations import Equations, derive
+
+_latest: list[tuple[Any, Any]] = [(None, None)]  # the model last asked for its equations, and those
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -190,7 +193,10 @@ class Model:
     @property
     def equations(self) -> Equations:
         """The table in symbols. Internal: its form may change between releases."""
-        return derive(
+        known, equations = _latest[0]
+        if known is self:  # finding them again means hashing every transition
+            return equations
+        equations = derive(
             self.series,
             self.compartment_names,
             self.control_names,
@@ -202,3 +208,5 @@ class Model:
             self.outputs,
             self.final,
         )
+        _latest[0] = self, equations
+        return equations

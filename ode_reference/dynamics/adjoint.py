@@ -84,7 +84,7 @@ def sweep_back(
     )
     space = _Space(
         np.zeros((3, slope_count(pattern, width))),
-        np.tile(jumps.final, (count, 1)),
+        jumps.final[None].repeat(count, axis=0),
         np.empty((count, 3, 3)),
         np.empty((3, 3)),
         pattern,

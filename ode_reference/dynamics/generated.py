@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ode_reference.native.elimination import Pattern, entries_at, pattern_of
+from ode_reference.native.elimination import Pattern, entries_at, full_pattern, pattern_of
 from ode_reference.native.functions import native_body, native_function
 from ode_reference.native.kept import kept
 from ode_reference.native.tabled import Compiled, Share, Terms, tabled_functions
@@ -49,11 +49,7 @@ def change_function(equations: Equations) -> Compiled:
 def slope_pattern(equations: Equations) -> Pattern:
     """Which unknowns' drifts, or values if they are totals, can depend on which."""
     if not is_large(equations):
-        reads = [[state in rate.free_symbols for state in equations.states] for rate in equations.rates]
-        linked = (equations.stoichiometry != 0).T @ np.array(reads, dtype=bool).reshape(
-            -1, len(equations.states)
-        )
-        return pattern_of(len(linked), np.argwhere(linked).tolist(), reorder=False)
+        return full_pattern(len(equations.states))
     groups, feeds = groups_of(equations), _feeds(equations)
     entries = (
         (row, place)
@@ -63,7 +59,7 @@ def slope_pattern(equations: Equations) -> Pattern:
         for place in places
         if row < groups.unknowns
     )
-    return pattern_of(groups.unknowns, entries, reorder=True)
+    return pattern_of(groups.unknowns, entries)
 
 
 @kept

@@ -51,11 +51,8 @@ class _WrittenOut:
         gradient = np.zeros((count, len(state)))
         gradient[*self._slopes] = values[count:last_slope]
         j, a, b = self._bends
-        return (
-            values[:count],
-            gradient,
-            np.bincount(j, values[last_slope:] * covariance[a, b], minlength=count),
-        )
+        curvature = np.bincount(j, values[last_slope:] * covariance[a, b], minlength=count)
+        return values[:count], gradient, curvature.astype(float)
 
 
 class _ByGroups:

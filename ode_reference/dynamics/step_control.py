@@ -113,7 +113,8 @@ def take_steps(
     `history` is None at order 1, and numba then leaves out the branches that use it.
     Returns the status, the steps taken, and the row and column of `step.change` at fault, if any.
     """
-    size, parameters, totals, stops = step.state.shape[1], inputs.parameters, progress.totals, inputs.stops
+    size: int = step.state.shape[1]
+    parameters, totals, stops = inputs.parameters, progress.totals, inputs.stops
     time, wanted, span = step.time[START], progress.length[0], stops[-1] - stops[0]
     stop = 0
     start: Any = np.int64(START)  # a literal would compile its callee again

@@ -13,7 +13,7 @@ import numpy as np
 
 from ode_reference.arrays import Floats
 from ode_reference.native.bundles import bundle
-from ode_reference.native.cache import routine
+from ode_reference.native.cache import inlined, routine
 
 _FREE_WORK, _WORK_AN_ENTRY = 300_000, 100  # multiplications in factorising
 _MOST_REFINEMENTS, _REFINED = 500, 1e-11
@@ -34,19 +34,24 @@ class Pattern(NamedTuple):
     complete: bool  # if not, it has no room for what elimination fills in, and the factors are approximate
 
 
-def pattern_of(size: int, entries: Iterable[tuple[int, int]], *, reorder: bool) -> Pattern:
-    """To `reorder` is to take the row with fewest entries next. It is complete unless that is far dearer."""
+def full_pattern(size: int) -> Pattern:
+    """For a small matrix, in which looking up a column costs more than the zeros do."""
+    return _packed(list(range(size)), [np.arange(size)] * size, True)
+
+
+def pattern_of(size: int, entries: Iterable[tuple[int, int]]) -> Pattern:
+    """The row with fewest entries is eliminated next. It is complete unless that is far dearer."""
     own: list[set[int]] = [set() for _ in range(size)]
     for row, column in entries:
         if row != column:
             own[row].add(column)
             own[column].add(row)
     linked, rows = [set(each) for each in own], [{row} for row in range(size)]
-    waiting, rank = sorted((reorder * len(each), row) for row, each in enumerate(own)), dict[int, int]()
+    waiting, rank = sorted((len(each), row) for row, each in enumerate(own)), dict[int, int]()
     work_left = _FREE_WORK + _WORK_AN_ENTRY * sum(map(len, own))
     while waiting:
         count, pivot = heapq.heappop(waiting)
-        if pivot in rank or count != reorder * len(linked[pivot]):
+        if pivot in rank or count != len(linked[pivot]):
             continue
         if (work_left := work_left - len(linked[pivot]) ** 2) < 0:
             order = sorted(range(size), key=lambda row: len(own[row]))
@@ -57,7 +62,9 @@ def pattern_of(size: int, entries: Iterable[tuple[int, int]], *, reorder: bool) 
             rows[row].add(pivot)
             linked[row] |= linked[pivot]
             linked[row] -= {row, pivot}
-            heapq.heappush(waiting, (reorder * len(linked[row]), row))
+            heapq.heappush(waiting, (len(linked[row]), row))
+    if all(len(each) == size for each in rows):
+        return full_pattern(size)
     return _in_order(list(rank), rows, complete=True)
 
 
@@ -92,6 +99,9 @@ def _packed(order: Iterable[int], rows: list, complete: bool) -> Pattern:
 @routine
 def factorise(pattern: Pattern, matrix: np.ndarray, work: np.ndarray) -> None:
     """LU in place, with the pivots' reciprocals on the diagonal. `work` has room for a whole row."""
+    if len(matrix) == len(work) * len(work):
+        _factorise_full(matrix, np.uint64(len(work)))
+        return
     order, starts, diagonal, columns = pattern.order, pattern.starts, pattern.diagonal, pattern.columns
     one = np.uint32(1)
     for row in order:
@@ -106,10 +116,7 @@ def factorise(pattern: Pattern, matrix: np.ndarray, work: np.ndarray) -> None:
                     work[columns[other]] -= factor * matrix[other]
         for entry in range(diagonal[row] + one, end):
             matrix[entry] = work[columns[entry]]
-        value = work[row]
-        matrix[diagonal[row]] = value.conjugate() * (
-            1.0 / (value.real * value.real + value.imag * value.imag)
-        )
+        matrix[diagonal[row]] = _reciprocal(work[row])
 
 
 @routine
@@ -117,6 +124,9 @@ def substitute(pattern: Pattern, factors: np.ndarray, right: np.ndarray, given: 
     """Replace `right` by the solution. After its first `given` values, it counts as 0."""
     for place in range(given, len(right)):
         right[place] = 0.0
+    if len(factors) == len(right) * len(right):
+        _substitute_full(factors, right)
+        return
     order, starts, diagonal, columns = pattern.order, pattern.starts, pattern.diagonal, pattern.columns
     size, one = np.uint64(len(order)), np.uint64(1)
     for row in order:
@@ -130,6 +140,40 @@ def substitute(pattern: Pattern, factors: np.ndarray, right: np.ndarray, given: 
         for entry in range(diagonal[row] + one, starts[row + one]):
             total -= factors[entry] * right[columns[entry]]
         right[row] = total * factors[diagonal[row]]
+
+
+@routine
+def _factorise_full(matrix: np.ndarray, size: np.uint64) -> None:
+    for pivot in range(size):
+        above, following = pivot * size, pivot + np.uint64(1)
+        inverse = matrix[above + pivot] = _reciprocal(matrix[above + pivot])
+        for row in range(following, size):
+            first = row * size
+            if matrix[first + pivot] != 0.0:
+                factor = matrix[first + pivot] = matrix[first + pivot] * inverse
+                for column in range(following, size):
+                    matrix[first + column] -= factor * matrix[above + column]
+
+
+@routine
+def _substitute_full(factors: np.ndarray, right: np.ndarray) -> None:
+    size, one = np.uint64(len(right)), np.uint64(1)
+    for row in range(size):
+        total = right[row]
+        for column in range(row):
+            total -= factors[row * size + column] * right[column]
+        right[row] = total
+    for done in range(size):
+        last = size - one - done
+        total = right[last]
+        for column in range(last + one, size):
+            total -= factors[last * size + column] * right[column]
+        right[last] = total * factors[last * size + last]
+
+
+@inlined
+def _reciprocal(value: complex) -> complex:
+    return value.conjugate() * (1.0 / (value.real * value.real + value.imag * value.imag))
 
 
 @routine

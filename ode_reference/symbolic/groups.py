@@ -84,9 +84,9 @@ class Groups:
             rows[depth, int(form)].append([target, *reads])
         shapes, self.groups = [rebuilt(form) for form in forms.forms], []
         for (_, form), members in sorted(rows.items()):
-            targets, reads = np.array(members)[:, 0], np.array(members)[:, 1:].T
-            reads[reads >= len(amounts)] -= 2 * len(amounts)
-            self.groups.append(Group(*shapes[form], reads, targets))
+            table = np.array(members).T
+            table[1:][table[1:] >= len(amounts)] -= 2 * len(amounts)
+            self.groups.append(Group(*shapes[form], table[1:], table[0]))
 
     def function(
         self, group: Group, expressions: Sequence[sympy.Expr], helpers: Mapping[str, Any]
