@@ -74,6 +74,14 @@ def test_the_births_that_are_revealed_at_last_agree_with_every_earlier_count(see
     assert dict(changes["transition"].value_counts()) == village.events
 
 
+@pytest.mark.parametrize("points", [2, 150])
+def test_ages_are_exponential_however_long_the_windows(points):
+    model = with_rounds(swarm(Sm=0, b=1500, k=0), {"from": "Sm", "to": "Im", "at": [10], "share": 1})
+    village = finished(abm.Village(model, pool=True, points=points, seed=1))
+    ages = [10 - agent.born for agent in village.agents if agent.state == "Im"]
+    assert stats.norm.isf(stats.kstest(ages, stats.truncexpon(5, scale=2).cdf).pvalue) < LIMIT
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("points", [2, 150])
 def test_times_of_birth_and_infection_have_their_joint_law(points):
