@@ -19,6 +19,7 @@ from ode_reference.definition.policy import Policy
 from ode_reference.definition.schedule import control_table
 from ode_reference.dynamics.lsoda import integrate
 from ode_reference.errors import InputError, located, positive
+from ode_reference.symbolic.groups import thinned
 from ode_reference.time.timeline import make_timeline
 
 _REFERENCE_R0 = 1.1
@@ -64,7 +65,8 @@ def _last_planned(environment: Environment) -> float:
 def ode_infected(environment: Environment, state: Floats, times: Floats, *, late: bool = False) -> Floats:
     """Infected humans along the ODE from `state`; with `late`, under the last controls throughout."""
     system, controls = environment.late.system, environment.controls
-    rates, jumps = system.equations.rates_on_floats, np.ascontiguousarray(system.jumps.T)
+    rates = system.equations.rates_on_floats
+    jumps = thinned(system.equations, np.ascontiguousarray(system.jumps.T))
     last, parameters = system.controls.tolist(), system.parameters.tolist()
 
     def drift(values: Floats, time: float) -> Floats:

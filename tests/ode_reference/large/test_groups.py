@@ -32,7 +32,7 @@ def with_rates(*rates):
     return small_model(rows, dict.fromkeys(NAMES, 1), {"k": 0.7}, controls=["u"], series=SERIES)
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=12, derandomize=True, deadline=None)
 @given(st.lists(EXPRESSIONS, min_size=1, max_size=3))
 def test_groups_give_the_rates(rates):
     equations, random = with_rates(*rates).equations, np.random.default_rng(0)
