@@ -81,8 +81,13 @@ def _theory_lines(curve: ExtinctionCurve) -> tuple[Floats, Floats]:
     environment, low, high = first.environment, min(known), max(known)
     if low == high:
         low, high = 0.9 * low, 1.1 * high
-    # Each value takes some integrating where rates vary.
-    between = np.linspace(low, high, 49 if environment.is_constant else 9 if len(known) < 8 else 0)
+    # Each value takes some integrating where rates vary, and some seconds in a large model.
+    compartments = len(curve.model.compartments)
+    if environment.is_constant:
+        count = 49 if compartments <= 200 else 9 if compartments <= 600 else 0
+    else:
+        count = 9 if len(known) < 8 and compartments <= 100 else 0
+    between = np.linspace(low, high, count)
     for value in {*between.tolist(), float(np.clip(1, low, high))} - known.keys():
         try:
             known[value] = Branching(Environment(with_r0(curve.model, value), environment.controls))
