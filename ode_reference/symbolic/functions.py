@@ -61,7 +61,7 @@ FLOAT_HELPERS: dict[str, Any] = {
 
 def define(arguments: str, lines: Sequence[str], helpers: Mapping[str, Any]) -> Callable[..., Any]:
     """A function whose body is `lines`, which must come from `render`."""
-    namespace = dict(helpers)
+    namespace = {**helpers, "__name__": "<generated>"}  # with none, pickling searches every module for it
     exec(f"def function({arguments}):\n" + "".join(f"    {line}\n" for line in lines), namespace)
     return namespace["function"]
 

@@ -164,7 +164,7 @@ def _derive(
     """Equations whose rates are the definitions, written out."""
     rows = tuple(Transition(name=name, rate=name) for name in definitions)
     named = tuple(definitions.items())
-    return derive(tuple(compartments), (), tuple(parameters), named, rows, None, None, (), (), None)
+    return derive((), tuple(compartments), (), tuple(parameters), named, rows, None, None, (), None)
 
 
 def _scope(equations: Equations, definitions: Mapping[str, sympy.Expr]) -> dict[str, Parsed]:
