@@ -23,16 +23,26 @@ def families(model: "Model") -> dict[str, list[str]]:
 
     If names do not fall into a few such families, there is one for each population's infected and one for
     its others. A total of other compartments is in none.
+
+    What nobody leaves may count cases or deaths, or the sum of such counts. So it is added only to others
+    of its kind whose names differ by a number, and of many such families only a few are given.
     """
     if not is_crowded(model):
         return {name: [name] for name in model.compartment_names}
-    by_name = _sorted_by(model, lambda each: re.split(r"(?<=.)[\d_]", each.name)[0])
+    totals, ends = dict(model.totals), _only_entered(model)
+    parts = [each for each in model.compartments if each.name not in totals]
+    living, counts = ([each for each in parts if (each.name in ends) == kind] for kind in (False, True))
+    by_name = _sorted_by(living, lambda name: re.split(r"(?<=.)[\d_]", name)[0])
     if len(by_name) <= _MOST_FAMILIES:
-        return {_label(names): names for names in by_name.values()}
-    return {
-        f"{population}, {'' if infected else 'not '}infected (sum of {len(names):,})": names
-        for (population, infected, _), names in _sorted_by(model, lambda each: None).items()
-    }
+        found = {_label(names): names for names in by_name.values()}
+    else:
+        found = {
+            f"{population}, {'' if infected else 'not '}infected (sum of {len(names):,})": names
+            for (population, infected, _), names in _sorted_by(living, lambda name: None).items()
+        }
+    by_number = _sorted_by(counts, lambda name: re.sub(r"\d+", "0", name))
+    apart = {_label(names): names for names in by_number.values()}
+    return found | {label: apart[label] for label in spread([*apart], min(len(apart), _MOST_FAMILIES))}
 
 
 def summed(model: "Model", amounts: Mapping[str, Any]) -> dict[str, Any]:
@@ -60,15 +70,20 @@ def examples_note(model: "Model") -> str:
 
 def sums_note(model: "Model") -> list[str]:
     """A paragraph for after a table of sums, if it is one."""
-    note = f"The {len(model.compartments):,} compartments are summed by kind; --out and --json give each one."
-    return [note] * is_crowded(model)
+    count, shown = len(model.compartments), sum(map(len, families(model).values()))
+    which = f"The {count:,} compartments" if shown == count else f"Of the {count:,} compartments, {shown:,}"
+    return [f"{which} are summed by kind; --out and --json give each one."] * is_crowded(model)
 
 
-def _sorted_by(model: "Model", stem: "Callable[[Compartment], Hashable]") -> dict[tuple, list[str]]:
-    groups, totals = defaultdict(list), dict(model.totals)
-    for each in model.compartments:
-        if each.name not in totals:
-            groups[each.population, each.infected, stem(each)].append(each.name)
+def _only_entered(model: "Model") -> set[str]:
+    changes = [change for each in model.transitions for change in each.changes.items()]
+    return {name for name, by in changes if by > 0} - {name for name, by in changes if by < 0}
+
+
+def _sorted_by(compartments: "list[Compartment]", stem: Callable[[str], Hashable]) -> dict[tuple, list[str]]:
+    groups = defaultdict(list)
+    for each in compartments:
+        groups[each.population, each.infected, stem(each.name)].append(each.name)
     return groups
 
 

@@ -152,6 +152,7 @@ class _Totals:
 
     def __init__(self, equations: Equations) -> None:
         self.symbols: dict[tuple[_Term, ...], sympy.Symbol] = {}
+        self._controls = equations.controls
         self._known = {control: _Term(control, 0, True) for control in equations.controls}
 
     def shortened(self, expression: sympy.Expr) -> _Term:
@@ -170,15 +171,18 @@ class _Totals:
     def _gathered(self, terms: list[_Term]) -> list[_Term]:
         """(1 - u) a + (1 - u) b + ... becomes (1 - u) times a total."""
         alike: dict[sympy.Expr, list[_Term]] = defaultdict(list)
+        rests = {}  # dividing would leave u^(k+1) / u^(k+1) as it is, and undefined at 0
         for term in terms:
-            factors = sympy.Mul.make_args(term.expression) if term.controlled else ()
-            alike[sympy.Mul(*(each for each in factors if self.shortened(each).controlled))].append(term)
+            rests[term], factor = term.expression, sympy.S.One
+            if term.controlled:
+                rests[term], factor = term.expression.as_independent(*self._controls, as_Add=False)
+            alike[factor].append(term)
         gathered = []
         for factor, members in alike.items():
             if len(members) < _FEWEST_IN_A_TOTAL:
                 gathered += members
                 continue
-            summed = tuple(_Term(each.expression / factor, each.depth, False) for each in members)
+            summed = tuple(_Term(rests[each], each.depth, False) for each in members)
             total = self.symbols.setdefault(summed, sympy.Symbol(f"total {len(self.symbols)}", real=True))
             gathered.append(_Term(factor * total, 1 + max(each.depth for each in members), factor != 1))
         return gathered

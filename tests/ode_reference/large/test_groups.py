@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import ode_reference
 from ode_reference.analysis.system import STEP, System
 from ode_reference.dynamics.rate_slopes import _ByGroups, _WrittenOut
-from ode_reference.reports.families import examples, families
+from ode_reference.reports.families import examples, families, sums_note
 from ode_reference.symbolic.functions import ARRAY_HELPERS
 from ode_reference.symbolic.groups import Groups, groups_of, is_large
 from tests.ode_reference.large.cases import SERIES, split
@@ -79,3 +79,31 @@ def test_names_with_nothing_in_common_are_summed_by_population_and_infection():
         "human, infected (sum of 6)": names[:6],
         "human, not infected (sum of 20)": names[6:],
     }
+
+
+@pytest.mark.parametrize("places", [range(26), "ABCDEFGHIJKLMNOPQRSTUVWXYZ"])
+def test_counts_are_added_neither_to_people_nor_to_other_counts(places):
+    people, counts = [f"S{place}" for place in places], [f"cum_cases{place}" for place in places]
+    rows = [
+        (f"case {name}", name, {count: 1, "cum_cases": 1, "I": 1}, name)
+        for name, count in zip(people, counts, strict=True)
+    ]
+    rows.append(("death", "I", "cum_deaths", "I"))
+    model = small_model(
+        rows, dict.fromkeys([*people, "I", "cum_cases", *counts, "cum_deaths"], 1), infected="I"
+    )
+    found = [*families(model).values()]
+    assert found[:3] == [people, ["I"], ["cum_cases"]]
+    assert found[-1] == ["cum_deaths"]
+    if isinstance(places, range):
+        assert found[3:-1] == [counts]
+    else:
+        assert [len(each) for each in found[2:]] == [1] * 12
+        assert sums_note(model)[0].startswith("Of the 55 compartments, 39 are summed")
+
+
+def test_a_total_is_defined_where_the_factor_outside_it_is_zero():
+    equations = with_rates("+".join(f"(1-u)^(k+1)*{name}" for name in NAMES) + "+k").equations
+    rates = Groups(equations, equations.rates).on_arrays(ARRAY_HELPERS)
+    for u, right in ((1.0, 1.0), (0.5, 2.5)):
+        assert rates(0.0, np.ones(6), np.array([u]), np.array([1.0])) == pytest.approx([right])
