@@ -16,7 +16,7 @@ from ode_reference.arrays import Floats, Integers
 from ode_reference.symbolic.groups import thinned
 
 _MOST_NEWTON_STEPS, _LONGEST_STEP = 60, 2.0
-_SOLVED = 1e-12
+_SOLVED, _CONSERVED = 1e-12, 1e-9
 
 
 def occupied(system: System, steady: Floats, seeds: Integers) -> Integers:
@@ -110,6 +110,16 @@ class Balance:
             moves = self._moves(jacobians[going], residuals[going], normal)
             points[active] -= moves / np.maximum(np.abs(moves).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
         return solved
+
+    def conserving(self, amounts: Floats) -> Floats:
+        """The amounts, scaled until they have the disease-free state's conserved totals; or else NaN."""
+        for _ in range(_MOST_NEWTON_STEPS):
+            if not (np.abs(excess := self._excess(amounts)) > _CONSERVED).any():
+                return amounts
+            pulls = np.linalg.lstsq(self._weights * amounts @ self._weights.T, excess, rcond=None)[0]
+            move = pulls @ self._weights
+            amounts = amounts * np.exp(-move / max(np.abs(move).max() / _LONGEST_STEP, 1))
+        return np.full_like(amounts, np.nan)
 
     def tangent(self, point: Floats, previous: Floats) -> Floats:
         """The direction, near the `previous` one, in which the equations go on holding."""

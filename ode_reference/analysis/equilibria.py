@@ -16,7 +16,8 @@ from ode_reference.symbolic.groups import thinned
 _MOST_STARTS, _FEWEST_STARTS = 120, 4
 _WORK = 2e6  # rates evaluated in one Newton step over all starts
 _ISOLATED = 1e-7
-_MOST_SCATTERED = 40  # compartments; among more, Newton's method seldom arrives from a random start
+# Among many compartments, Newton's method seldom arrives from a random start, and each try is dear.
+_WIDE, _MOST_SCATTERED = 40, 64
 _MOST_STEPS, _OVERSHOOT, _GONE = 200, 1e-8, 1e-10  # the last two are shares of the largest amount
 
 
@@ -40,10 +41,7 @@ def endemic_equilibria(generations: Generations, known: Floats | None = None) ->
     found: list[Floats] = []
     for support in sorted(supports):
         if np.isin(system.infected, support).any():
-            balance, is_wide = (
-                balance_of(system, steady, np.array(support), None),
-                len(support) > _MOST_SCATTERED,
-            )
+            balance, is_wide = balance_of(system, steady, np.array(support), None), len(support) > _WIDE
             for state in _search(balance, known) + (_after_an_epidemic(balance) if is_wide else []):
                 unresolved = is_wide * 1e-7 * state[system.infected].max()
                 if not any(np.allclose(state, other, rtol=1e-5, atol=unresolved) for other in found):
@@ -106,6 +104,7 @@ def _after_an_epidemic(balance: Balance) -> list[Floats]:
     room = np.where(routes < 0, state / np.maximum((routes < 0).sum(axis=0), 1), balance.scale)
     state += room.min(axis=1) / 2 @ routes
     state[np.setdiff1d(np.arange(len(state)), columns)] = 0
+    state[columns] = balance.conserving(state[columns])  # a route may take from nobody
     jumps, length = thinned(system.equations, system.jumps[:, columns].T), 0.0
     for _ in range(_MOST_STEPS):
         rates, jacobian = system.mean_rates(state), jumps @ system.mean_slopes(state, columns)
@@ -121,5 +120,5 @@ def _after_an_epidemic(balance: Balance) -> list[Floats]:
         if moved.min() < -_OVERSHOOT * balance.scale and length > 1 / fastest:
             length /= 8
         else:
-            state[columns] = np.maximum(moved, 0)
+            state[columns] = balance.conserving(np.maximum(moved, 0))
     return []

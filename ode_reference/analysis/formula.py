@@ -16,7 +16,7 @@ from ode_reference.symbolic.operations import Less, LessOrEqual
 
 # Sizes beyond which sympy would be slow, and its answer unreadable. Terms are nodes of an expression.
 _MOST_INFECTED, _LARGEST_BLOCK = 24, 3
-_TERMS_TO_EXPAND, _TERMS_TO_SHOW, _TERMS_OF_RATES = 60, 1_500, 2_000
+_TERMS_TO_EXPAND, _TERMS_TO_SHOW, _TERMS_OF_RATES = 60, 1_500, 4_000
 
 
 class Formula(NamedTuple):

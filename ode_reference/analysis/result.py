@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger("malaria_abm")
 _DEFAULT_POINTS, _START_POINTS = 51, 97
 # Beyond these, a report leaves out what would take many minutes.
-_MOST_COMPARTMENTS_FOR_A_BRANCH = 600
+_MOST_COMPARTMENTS_IN_FULL, _MOST_COMPARTMENTS_FOR_A_BRANCH = 64, 600
 _MOST_DIFFERENCES, _MOST_INFECTED_IN_SEASONS = 50_000, 24  # the first is parameters × compartments
 # Where rates vary, each output time is a backward solution of its own.
 _MOST_VARYING_POINTS, _MOST_PERIODS = 2_000, 1_000
@@ -222,6 +222,8 @@ class Analysis(Result):
     def _left_out(self) -> list[str]:
         """What only its own attribute computes, and no report, summary or figure."""
         model = self.model
+        if len(model.compartments) <= _MOST_COMPARTMENTS_IN_FULL:
+            return []
         many = len(model.parameters) * len(model.compartments) > _MOST_DIFFERENCES
         seasons = self.regime == "periodic" and len(model.infected) > _MOST_INFECTED_IN_SEASONS
         indices = (many or seasons) and self._indices_at_once is None

@@ -9,7 +9,7 @@ from ode_reference.analysis import result
 from ode_reference.files.model_file import model_from_document
 from ode_reference.files.model_writer import model_document
 from tests.ode_reference.large.cases import SERIES, Ring, split, total
-from tests.support import shared, with_rounds
+from tests.support import shared, small_model, with_rounds
 
 
 def test_a_ring_against_its_typed_equations():
@@ -80,6 +80,7 @@ def test_an_infection_that_lives_in_a_few_of_many_villages():
 
 @pytest.mark.slow
 def test_a_report_names_what_it_leaves_out_and_attributes_still_give_it(monkeypatch):
+    monkeypatch.setattr(result, "_MOST_COMPARTMENTS_IN_FULL", 20)
     monkeypatch.setattr(result, "_MOST_COMPARTMENTS_FOR_A_BRANCH", 20)
     monkeypatch.setattr(result, "_MOST_INFECTED_IN_SEASONS", 10)
     found = analyze(split(22, emergence="lam*rain", series=SERIES))
@@ -120,3 +121,56 @@ def test_the_linear_noise_of_the_sum_is_that_of_one_group():
 def test_forty_villages_and_twenty_ages():
     villages, ages = (load(shared(f"cases/large/{name}.toml")) for name in ("meta40", "age20"))
     assert (r0(villages), r0(ages)) == pytest.approx((1.304727, 1.872429), abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_count_of_cases_adds_nobody_to_a_closed_population():
+    groups = range(35)
+    ill = "+".join(f"I{i}" for i in groups)
+    rows = [(f"infect{i}", f"S{i}", {f"I{i}": 1, "cases": 1}, f"b*S{i}*({ill})/3500") for i in groups]
+    rows += [(f"recover{i}", f"I{i}", f"S{i}", f"I{i}") for i in groups]
+    initial = {f"{kind}{i}": amount for i in groups for kind, amount in (("S", 100), ("I", 0))}
+    [endemic] = analyze(small_model(rows, initial | {"cases": 0}, {"b": 4}, infected=ill.split("+"))).endemic
+    assert [*endemic.state.values()] == pytest.approx([25, 75] * 35)
+
+
+@pytest.mark.slow
+def test_two_regions_with_three_states_each_have_every_pair():
+    """In each, (1 - x)(0.5 + 4x) = 1 has two roots, with x for the share infected."""
+    rows, initial = [], {}
+    for region in "ab":
+        names = [f"{i}{region}" for i in range(11)]
+        ill = f"({'+'.join(f'I{name}' for name in names)})/11"
+        for name in names:
+            rows.append((f"infect{name}", f"S{name}", f"I{name}", f"b*S{name}*{ill}*(1 + 8*{ill})"))
+            rows.append((f"recover{name}", f"I{name}", f"S{name}", f"I{name}"))
+            initial |= {f"S{name}": 1, f"I{name}": 0}
+    model = small_model(rows, initial, {"b": 0.5}, infected=[name for name in initial if name[0] == "I"])
+    found = [(each.state["I0a"], each.state["I0b"]) for each in analyze(model).endemic]
+    shares = [0, *np.sort(np.roots([-4, 3.5, -0.5]))]
+    right = [(one, other) for one in shares for other in shares][1:]
+    assert np.array(sorted(np.round(found, 7).tolist())) == pytest.approx(np.array(right), abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_model_of_middling_size_loses_no_part_of_its_report():
+    stages = [f"I{i}" for i in range(26)]
+    rows = [("infect", "S", "I0", f"b*(1 + 0.5*cos(2*pi*t))*S*({'+'.join(stages)})")]
+    rows += [
+        (name, name, after, f"26*{name}") for name, after in zip(stages, [*stages[1:], "S"], strict=True)
+    ]
+    model = small_model(rows, {"S": 1} | dict.fromkeys(stages, 0), {"b": 2}, infected=stages, period="1")
+    data = analyze(model, until=1, points=3).report().data
+    assert (data["left_out"], data["bifurcation"]) == ([], "forward")
+    assert data["sensitivity"] == pytest.approx({"b": 1})
+
+
+@pytest.mark.slow
+def test_many_kinds_of_susceptible_can_still_give_a_short_formula():
+    kinds = [f"S{i}" for i in range(44)]
+    rows = [("die ill", "I", None, "r*I")]
+    for name in kinds:
+        rows.append((f"infect {name}", name, "I", f"b*I*{name}/(I+{'+'.join(kinds)})"))
+        rows += [(f"{name} born", None, name, "1"), (f"{name} dies", name, None, name)]
+    model = small_model(rows, dict.fromkeys([*kinds, "I"], 1), {"b": 2, "r": 1}, infected=["I"])
+    assert analyze(model).formula.text == "b/r"
