@@ -88,7 +88,8 @@ def quadrature_edges(scenario: Scenario) -> Floats:
     counts = [_MOST_PIECES >> halvings for halvings in range(8, -1, -1)]
     even = (np.union1d(np.linspace(finest[0], finest[-1], count + 1), breaks) for count in counts)
     for edges in itertools.chain(even, (scenario.timeline.mesh(count, _PARTS) for count in counts)):
-        errors = integrand.accumulated(edges)[0] - np.interp(edges, finest, truth)
+        below = np.searchsorted(finest, edges, side="right") - 1
+        errors = integrand.accumulated(edges)[0] - truth[below] - integrand.between(finest[below], edges)[0]
         if np.abs(errors).max() <= _QUADRATURE_ERROR * np.abs(truth).max():
             return edges
     return finest

@@ -8,6 +8,7 @@ from scipy import integrate
 
 import abm
 from abm.hazards.bounds import rate_bounds
+from abm.hazards.cost import quadrature_edges
 from abm.hazards.envelope import make_envelope
 from abm.scenario import make_scenario
 from ode_reference import InputError, Schedule
@@ -64,3 +65,12 @@ def test_a_count_exactly_at_a_threshold_has_not_passed_it(engine):
     rows = [("birth", None, "B", "100 * (A > 0.3) + 100 * (A < 0.3) + 100 * abs(floor(A / 0.1) - 3)")]
     runs = abm.simulate(small_model(rows, {"A": 0.3, "B": 0}), size=10, runs=1, engine=engine, workers=1)
     assert runs.final["B"][0] == 0
+
+
+def test_a_series_of_prices_needs_few_pieces_of_time():
+    """Between its rows the cost is a polynomial, which the Gauss rule integrates exactly."""
+    price = {"time": list(range(0, 361, 30)), "values": [1 + 7 * month % 5 for month in range(13)]}
+    rows, top = [("death", "X", None, "X")], {"series": {"price": price}, "horizon": 365}
+    model = small_model(rows, {"X": 9}, controls=["u"], cost="price * u * X", **top)
+    edges = quadrature_edges(make_scenario(model, schedule=Schedule([0, 50.5, 300], {"u": [0, 0.8, 0.1]})))
+    assert len(edges) < 200 and np.isin([50.5, 300], edges).all()
