@@ -36,7 +36,8 @@ def infection_routes(model: Model, *, whole: bool = True) -> dict[int, Floats]:
 
 def _origins(model: Model, infected: tuple[int, ...], totals: tuple[int, ...]) -> Floats:
     """[infected compartment, compartment]: the share of its members that were last uninfected there."""
-    moves, reached = _moves(model.equations, infected, totals)
+    populations = tuple(each.population for each in model.compartments)
+    moves, reached = _moves(model.equations, infected, totals, populations)
     if (reached.sum(axis=1) <= 1).all():
         return reached
     state = model.initial_state
@@ -56,17 +57,23 @@ def _origins(model: Model, infected: tuple[int, ...], totals: tuple[int, ...]) -
 
 @functools.lru_cache(maxsize=128)
 def _moves(
-    equations: Equations, infected: tuple[int, ...], totals: tuple[int, ...]
+    equations: Equations, infected: tuple[int, ...], totals: tuple[int, ...], populations: tuple[str, ...]
 ) -> tuple[np.ndarray, Floats]:
     """Rows of (transition, origin, place of its target in `infected`), and whence each can be reached."""
     jumps = equations.stoichiometry.copy()
     jumps[:, totals] = 0
     places, moves = {index: place for place, index in enumerate(infected)}, []
+    # A move within a population is still one if it also adds to a count that never falls, as of cases.
+    counters = (jumps >= 0).all(axis=0)
+    counters[list(infected)] = False
+    counted = jumps[:, counters].any(axis=1)
+    jumps[:, counters] = 0
     for number in np.flatnonzero(
         (np.abs(jumps).sum(axis=1) == 2) & (jumps.max(axis=1) == -jumps.min(axis=1))
     ):
-        if (target := int(jumps[number].argmax())) in places:
-            moves.append((number, int(jumps[number].argmin()), places[target]))
+        origin, target = int(jumps[number].argmin()), int(jumps[number].argmax())
+        if target in places and (populations[origin] == populations[target] or not counted[number]):
+            moves.append((number, origin, places[target]))
     # Each infected compartment's uninfected origins, as the bits of a number.
     origins, before = [0] * len(infected), None
     while origins != before:

@@ -193,3 +193,11 @@ def test_published_style_campaigns():
     assert analyze(load(folder / "mda-window.toml").set(L=30)).extinction["I"] == pytest.approx(
         0.6242, abs=1e-4
     )
+
+
+@pytest.mark.parametrize("counted", ["infection", "onset"])
+def test_a_count_of_cases_loses_nobody_from_the_disease_free_state(counted):
+    rows = [("infection", "S", "E", "b * S * I"), ("onset", "E", "I", "E"), ("recovery", "I", "S", "2 * I")]
+    rows = [(name, a, {b: 1, "C": 1} if name == counted else b, rate) for name, a, b, rate in rows]
+    model = small_model(rows, {"S": 900, "E": 40, "I": 60, "C": 0}, {"b": 0.003}, infected=["E", "I"])
+    assert r0(model) == pytest.approx(0.003 * 1000 / 2)
