@@ -13,7 +13,7 @@ from ode_reference.definition.campaigns import campaigns
 from ode_reference.definition.model import Model
 from ode_reference.definition.parts import Amounts
 from ode_reference.definition.schedule import ControlTable
-from ode_reference.native.kept import kept
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.source import names_read

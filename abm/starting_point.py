@@ -15,8 +15,8 @@ from ode_reference import limits
 from ode_reference.arrays import Floats
 from ode_reference.definition.model import Model
 from ode_reference.errors import InputError, located, non_negative, positive, whole
-from ode_reference.files.text import read_text, user_path
 from ode_reference.reports.wording import listed
+from ode_reference.storage.text import read_text, user_path
 from ode_reference.time.rounds import DUE, round_table
 
 FILE = "particles.json"

@@ -13,7 +13,7 @@ from abm.hazards.cost import cost_parts, terms_of
 from ode_reference.arrays import Floats
 from ode_reference.native.bundles import bundle
 from ode_reference.native.forms import bounding_function
-from ode_reference.native.kept import kept
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.forms import Forms

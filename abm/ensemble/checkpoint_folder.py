@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ode_reference.errors import InputError
-from ode_reference.files.text import write_atomically
-from ode_reference.native.sources import release
+from ode_reference.storage.sources import release
+from ode_reference.storage.text import write_atomically
 
 
 class Checkpoints:

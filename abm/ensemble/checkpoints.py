@@ -18,7 +18,7 @@ import numpy as np
 from abm.ensemble.checkpoint_folder import Checkpoints, carrying_on
 from abm.ensemble.execution import current_settings
 from abm.ensemble.fingerprint import digest
-from ode_reference.files.text import atomic_file
+from ode_reference.storage.text import atomic_file
 
 if TYPE_CHECKING:
     from abm.engine import Batch

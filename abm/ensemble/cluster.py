@@ -12,7 +12,7 @@ from types import TracebackType
 from typing import Any
 
 from ode_reference.errors import InputError, missing_extra
-from ode_reference.native.sources import release
+from ode_reference.storage.sources import release
 
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 2.0

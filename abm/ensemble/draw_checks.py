@@ -12,7 +12,7 @@ from abm.scenario import Scenario
 from ode_reference import limits
 from ode_reference.arrays import Floats
 from ode_reference.errors import InputError, located
-from ode_reference.native.kept import kept
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ArrayFunction, array_function

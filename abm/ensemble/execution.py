@@ -57,7 +57,7 @@ def execution(
     given: dict[str, Any] = {"client": client, "progress": progress}
     if checkpoints is not None:
         from abm.ensemble.checkpoint_folder import Checkpoints
-        from ode_reference.files.text import user_path
+        from ode_reference.storage.text import user_path
 
         given["checkpoints"] = Checkpoints(user_path(checkpoints))
     token = _settings.set(

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ode_reference.native.sources import PACKAGES
+from ode_reference.storage.sources import PACKAGES
 
 _NEVER_OWN = {*PACKAGES, "mesa", *sys.stdlib_module_names}
 

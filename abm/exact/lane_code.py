@@ -4,7 +4,7 @@ from abm.exact.lanes import LANES
 from abm.hazards.cost import GAUSS_NODES, GAUSS_WEIGHTS, cost_parts
 from ode_reference.native.cache import generated_module
 from ode_reference.native.functions import HEADER
-from ode_reference.native.kept import kept
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.source import render
 

@@ -14,9 +14,9 @@ from abm.hazards.coefficients import Coefficients
 from abm.hazards.cost import cost_parts
 from abm.pool_detection import BIRTH, DEATH, EXIT, UNRELATED, Pool, find_pool
 from ode_reference.arrays import Floats
-from ode_reference.native.derived import Derived
 from ode_reference.native.functions import native_function
-from ode_reference.native.kept import kept
+from ode_reference.storage.derived import Derived
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.intervals import IntervalWriter, Range

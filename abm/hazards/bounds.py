@@ -10,8 +10,8 @@ import numpy as np
 from abm.hazards.bands import Bands
 from abm.hazards.coefficients import Coefficients
 from ode_reference.arrays import Floats
-from ode_reference.native.derived import Derived
-from ode_reference.native.kept import kept
+from ode_reference.storage.derived import Derived
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ARRAY_HELPERS, FLOAT_HELPERS, array_function, define

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ode_reference.native.derived import Derived
+from ode_reference.storage.derived import Derived
 from ode_reference.symbolic.deferred import operations, sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.intervals import IntervalWriter, Range

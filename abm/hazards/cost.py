@@ -12,7 +12,7 @@ import numpy as np
 from abm.scenario import Scenario
 from abm.state import State
 from ode_reference.arrays import Floats, Integers
-from ode_reference.native.kept import kept
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ARRAY_HELPERS, ArrayFunction, array_function

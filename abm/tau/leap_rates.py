@@ -7,7 +7,7 @@ from typing import NamedTuple
 from abm.hazards.bounds import RateBounds
 from abm.hazards.cost import GAUSS_NODES, cost_parts
 from ode_reference.native.functions import native_body, native_function
-from ode_reference.native.kept import kept
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.source import render

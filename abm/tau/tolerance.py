@@ -7,7 +7,7 @@ from abm.scenario import Scenario
 from ode_reference import limits
 from ode_reference.arrays import Floats
 from ode_reference.errors import InputError, positive
-from ode_reference.native.kept import kept
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.equations import Equations
 
 DEFAULT_TOLERANCE = 0.03

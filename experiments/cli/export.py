@@ -9,8 +9,8 @@ from experiments.cli import invocation
 from experiments.commands import options
 from experiments.results.request import safe_name
 from ode_reference.errors import InputError
-from ode_reference.files.text import as_letters
 from ode_reference.reports.text import as_json, printable
+from ode_reference.storage.text import as_letters
 
 _FORMATS = {".xml": "sbml", ".sbml": "sbml", ".toml": "toml"}
 

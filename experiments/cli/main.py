@@ -26,8 +26,8 @@ from experiments.cli.run import run
 from experiments.commands.refusals import EXPLAINED_OPTIONS, not_taken
 from experiments.commands.registry import EXPERIMENTS, experiment
 from ode_reference.errors import InputError
-from ode_reference.files.text import as_letters, user_path
 from ode_reference.reports.text import printable
+from ode_reference.storage.text import as_letters, user_path
 
 _TOOLS: dict[str, Callable[..., Any]] = {"run": run, "export": export, "dashboard": dashboard}
 COMMANDS = (*EXPERIMENTS, *_TOOLS)

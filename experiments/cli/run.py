@@ -14,7 +14,7 @@ from experiments.results.manifest import MANIFEST, read_manifest
 from experiments.studies.report import listing
 from experiments.studies.study_file import find_study, read_study, shipped_studies
 from ode_reference.errors import InputError
-from ode_reference.files.text import user_path
+from ode_reference.storage.text import user_path
 
 
 def run(

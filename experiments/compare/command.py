@@ -51,7 +51,7 @@ def compare(
     from experiments.compare import experiment
     from experiments.compare.policies import told_apart
     from ode_reference import Policy
-    from ode_reference.files.text import as_letters
+    from ode_reference.storage.text import as_letters
 
     loaded = options.load_model(model, set, r0)
     return experiment.compare(

@@ -6,7 +6,7 @@ from pathlib import Path
 from ode_reference import Model, Schedule
 from ode_reference.errors import InputError, unknown
 from ode_reference.files.model_writer import model_text
-from ode_reference.files.text import write_atomically
+from ode_reference.storage.text import write_atomically
 
 
 def export_text(model: Model, format: str, schedule: Schedule | None, control: dict[str, float]) -> str:

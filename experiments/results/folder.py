@@ -17,7 +17,7 @@ from ode_reference.definition.model import Model
 from ode_reference.errors import InputError, located
 from ode_reference.figures import panels
 from ode_reference.files.model_file import model_from_document
-from ode_reference.files.text import as_letters, user_path
+from ode_reference.storage.text import as_letters, user_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

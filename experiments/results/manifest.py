@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from experiments.results.request import Request
 from ode_reference import limits
 from ode_reference.errors import InputError, located, whole
-from ode_reference.files.text import as_on_disk, read_text, write_atomically
+from ode_reference.storage.text import as_on_disk, read_text, write_atomically
 
 FORMAT_VERSION = 1
 MANIFEST, RESULT, PAGE = "manifest.json", "result.json", "report.html"

@@ -18,8 +18,8 @@ from abm.ensemble.execution import settle_seed
 from experiments.commands.registry import call, parameters
 from ode_reference import limits
 from ode_reference.errors import InputError, located
-from ode_reference.files.text import as_letters, as_on_disk, read_bytes, user_path
 from ode_reference.reports.report import Report
+from ode_reference.storage.text import as_letters, as_on_disk, read_bytes, user_path
 
 STUDY = "study"  # the command of a request that is made of others
 # Windows takes these for devices, whatever ending follows.

@@ -13,11 +13,11 @@ from experiments.results.request import Request, safe_name
 from experiments.results.spreadsheet import csv_bytes
 from ode_reference.figures import png_bytes
 from ode_reference.files.model_writer import model_document, model_text
-from ode_reference.files.text import as_letters, atomic_file, write_atomically
 from ode_reference.reports.page import Section, page
 from ode_reference.reports.report import Report
 from ode_reference.reports.text import as_json
 from ode_reference.reports.wording import counted
+from ode_reference.storage.text import as_letters, atomic_file, write_atomically
 
 
 def write_results(report: Report, request: Request, folder: Path) -> Section:

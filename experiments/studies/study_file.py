@@ -14,8 +14,8 @@ from experiments.results.manifest import MANIFEST, PAGE, RESULT
 from experiments.results.request import STUDY, Request, plain_name, safe_name
 from ode_reference import limits
 from ode_reference.errors import InputError, located, positive, unknown, whole
-from ode_reference.files.text import as_letters, read_text, user_path
 from ode_reference.files.toml import parse_toml
+from ode_reference.storage.text import as_letters, read_text, user_path
 
 FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parent

@@ -64,9 +64,8 @@ def _moves(
     jumps[:, totals] = 0
     places, moves = {index: place for place, index in enumerate(infected)}, []
     # A move within a population is still one if it also adds to a count that never falls, as of cases.
-    counters = (jumps >= 0).all(axis=0)
-    counters[list(infected)] = False
-    counted = jumps[:, counters].any(axis=1)
+    counters = np.setdiff1d(np.flatnonzero(jumps.min(axis=0, initial=0) == 0), infected)
+    counted = jumps[:, counters].sum(axis=1)
     jumps[:, counters] = 0
     for number in np.flatnonzero(
         (np.abs(jumps).sum(axis=1) == 2) & (jumps.max(axis=1) == -jumps.min(axis=1))

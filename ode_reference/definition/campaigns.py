@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ode_reference.arrays import Floats
 from ode_reference.definition.model import Model
 from ode_reference.errors import InputError, located, non_negative, positive
-from ode_reference.native.kept import kept
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import FloatFunction, float_function
 

@@ -13,7 +13,7 @@ from ode_reference.definition.model import Model
 from ode_reference.definition.parts import Amounts, Series, Transition
 from ode_reference.definition.priors import parse_prior
 from ode_reference.errors import InputError, bad_rate, located, unknown
-from ode_reference.native.kept import kept
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ARRAY_HELPERS, ArrayFunction, rendered_array_function
 from ode_reference.symbolic.parser import NAME

@@ -6,7 +6,7 @@ import re
 from typing import Any, NamedTuple
 
 from ode_reference.errors import InputError, finite, located, positive, unknown
-from ode_reference.native.kept import kept
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.parser import names_in, parse
 
 FAMILIES = {

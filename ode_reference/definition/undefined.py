@@ -6,7 +6,7 @@ import numpy as np
 
 from ode_reference.definition.model import Model
 from ode_reference.errors import InputError
-from ode_reference.native.kept import kept
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ARRAY_HELPERS, ArrayFunction, array_function
 from ode_reference.symbolic.quotients import may_hide_a_limit

@@ -12,8 +12,8 @@ import numpy as np
 
 from ode_reference.native.elimination import Pattern, entries_at, full_pattern, pattern_of
 from ode_reference.native.functions import native_body, native_function
-from ode_reference.native.kept import kept
 from ode_reference.native.tabled import Compiled, Share, Terms, tabled_functions
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import FloatFunction, float_function

@@ -21,8 +21,8 @@ from ode_reference.definition.entries import (
 from ode_reference.definition.model import Model
 from ode_reference.definition.parts import Amounts, Compartment, Control, Parameter, Round, Series, Transition
 from ode_reference.errors import InputError, located, non_negative, positive, unknown, whole
-from ode_reference.files.text import read_text, user_path
 from ode_reference.files.toml import parse_toml
+from ode_reference.storage.text import read_text, user_path
 
 FORMAT_VERSION = 1
 _BUILTIN = resources.files("ode_reference") / "models"

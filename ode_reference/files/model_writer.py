@@ -9,7 +9,7 @@ from ode_reference.definition.entries import entry_of
 from ode_reference.definition.model import Model
 from ode_reference.definition.parts import Amounts, Round, Transition
 from ode_reference.files.model_file import FORMAT_VERSION
-from ode_reference.files.text import write_atomically
+from ode_reference.storage.text import write_atomically
 
 
 def write_model(model: Model, path: str | os.PathLike[str]) -> None:

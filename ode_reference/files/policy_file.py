@@ -13,8 +13,8 @@ from ode_reference.definition.model import Model
 from ode_reference.definition.policy import Policy
 from ode_reference.definition.rules import rules_of
 from ode_reference.errors import InputError, located, unknown, whole
-from ode_reference.files.text import read_text, user_path, write_atomically
 from ode_reference.files.toml import parse_toml
+from ode_reference.storage.text import read_text, user_path, write_atomically
 
 FORMAT_VERSION = 1
 _EXAMPLES = Path(__file__).parents[1] / "examples" / "policies"

@@ -13,7 +13,7 @@ from ode_reference.definition.model import Model
 from ode_reference.definition.schedule import Schedule, control_table
 from ode_reference.errors import InputError, located, unknown
 from ode_reference.files.table import Table, match_name, read_table
-from ode_reference.files.text import write_atomically
+from ode_reference.storage.text import write_atomically
 
 
 def read_schedule(path: str | os.PathLike[str], model: Model | None) -> Schedule:

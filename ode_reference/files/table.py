@@ -19,8 +19,8 @@ from ode_reference.errors import InputError, unknown
 from ode_reference.files import dates, layout, numerals, periods, spacing
 from ode_reference.files.grid import Cell, Row, as_text, is_missing, is_value, quoted, text_rows
 from ode_reference.files.headings import plain
-from ode_reference.files.text import decode, read_bytes
 from ode_reference.files.workbook import workbook_sheets
+from ode_reference.storage.text import decode, read_bytes
 
 _ZIP_SIGNATURE, _OLD_EXCEL_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

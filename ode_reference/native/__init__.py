@@ -1,1 +1,1 @@
-"""Machine code through numba, and the cache on disk: of that code, and of what SymPy derives."""
+"""Machine code through numba."""

@@ -13,10 +13,10 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import ccallback, types
 
-from ode_reference.native.derived import ADDRESSES
 from ode_reference.native.linking import OutlinedCompiler, RoutineCompiler
-from ode_reference.native.sources import imported_files, text_of
 from ode_reference.native.store import Store
+from ode_reference.storage.derived import ADDRESSES
+from ode_reference.storage.sources import imported_files, text_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

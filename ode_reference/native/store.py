@@ -17,8 +17,14 @@ import numpy as np
 from numba.core import caching, compiler, serialize, types
 from numba.core.runtime import rtsys
 
-from ode_reference.native import sources
-from ode_reference.native.entries import cache_folder, edited_since_start, entry_name, read_entry, write_entry
+from ode_reference.storage import sources
+from ode_reference.storage.entries import (
+    cache_folder,
+    edited_since_start,
+    entry_name,
+    read_entry,
+    write_entry,
+)
 
 _log = logging.getLogger("malaria_abm")
 

@@ -7,9 +7,9 @@ import re
 import textwrap
 from typing import TYPE_CHECKING, Any
 
-from ode_reference.files.text import as_letters
 from ode_reference.reports.report import Report
 from ode_reference.reports.wording import rounded
+from ode_reference.storage.text import as_letters
 
 if TYPE_CHECKING:
     from ode_reference.reports.report import Table

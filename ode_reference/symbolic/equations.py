@@ -11,8 +11,8 @@ import numpy as np
 
 from ode_reference.arrays import Integers
 from ode_reference.errors import InputError, located
-from ode_reference.native.derived import Derived
-from ode_reference.native.kept import kept
+from ode_reference.storage.derived import Derived
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.functions import ArrayFunction, FloatFunction, array_function, float_function
 from ode_reference.symbolic.parser import Parsed, names_in, parse

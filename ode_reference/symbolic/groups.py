@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ode_reference.arrays import Floats, Integers
-from ode_reference.native.kept import kept
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.deferred import sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.forms import Forms, rebuilt

@@ -13,7 +13,7 @@ import numpy as np
 
 from ode_reference.arrays import Floats
 from ode_reference.definition.schedule import ControlTable
-from ode_reference.native.kept import kept
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.deferred import operations, sympy
 from ode_reference.symbolic.equations import Equations
 from ode_reference.symbolic.functions import ARRAY_HELPERS, array_function, define

@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 import abm
 from ode_reference import InputError, Schedule
 from ode_reference.files.model_file import model_from_document
-from ode_reference.native import kept, sources
+from ode_reference.storage import kept, sources
 from ode_reference.symbolic.series import TABLES
 from tests.support import BUILTIN
 from tests.villages import ring_text

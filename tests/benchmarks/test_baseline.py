@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from ode_reference.native.sources import ROOT
+from ode_reference.storage.sources import ROOT
 from tests.benchmarks.timing import one_core
 
 BASELINE = os.environ.get("MALARIA_ABM_BASELINE")

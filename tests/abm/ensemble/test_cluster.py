@@ -14,7 +14,7 @@ import abm
 import experiments
 import ode_reference
 from abm.ensemble import cluster
-from ode_reference.native.sources import PACKAGES
+from ode_reference.storage.sources import PACKAGES
 from tests.abm.agents.models import closed
 from tests.abm.ensemble.own_agents import SETTINGS, imported
 from tests.abm.laws import SPARSE, programme

@@ -15,8 +15,8 @@ import experiments
 import ode_reference
 from experiments.results.request import Request, safe_name
 from experiments.results.writer import write_results
-from ode_reference.native.entries import cache_folder
 from ode_reference.reports.report import Report
+from ode_reference.storage.entries import cache_folder
 from tests.support import ROSS_MACDONALD, small_model
 
 

@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 from numba.core import codegen
 
-from ode_reference.native import cache, sources
+from ode_reference.native import cache
 from ode_reference.native.bundles import bundle
+from ode_reference.storage import sources
 
 
 def doubled(value):
@@ -140,7 +141,7 @@ def test_a_constant_from_another_folder_changes_the_code_and_the_release(folder,
     def run(midway=""):
         script = (
             f"import abm.between\n{midway}\n"
-            "from experiments.near import value; from ode_reference.native.sources import release\n"
+            "from experiments.near import value; from ode_reference.storage.sources import release\n"
             "print(value(), len(value.stats.cache_hits), release())"
         )
         return subprocess.check_output([sys.executable, "-Bc", script], cwd=tmp_path, text=True).split(" ", 2)

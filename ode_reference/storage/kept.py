@@ -13,8 +13,8 @@ from contextlib import suppress
 from importlib import metadata
 from typing import Any, TypeVar, cast
 
-from ode_reference.native import entries, sources
-from ode_reference.native.derived import Derived, from_bytes, to_bytes
+from ode_reference.storage import entries, sources
+from ode_reference.storage.derived import Derived, from_bytes, to_bytes
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

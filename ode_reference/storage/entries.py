@@ -9,7 +9,7 @@ from pathlib import Path
 
 import platformdirs
 
-from ode_reference.files.text import user_path, write_atomically
+from ode_reference.storage.text import user_path, write_atomically
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _KEY_DIGITS = 32

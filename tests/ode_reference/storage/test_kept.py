@@ -14,10 +14,11 @@ from hypothesis import strategies as st
 
 from ode_reference.definition.parts import Round, Transition
 from ode_reference.errors import InputError
-from ode_reference.native import cache, entries, sources
-from ode_reference.native import kept as keeping
-from ode_reference.native.derived import ADDRESSES, Derived
-from ode_reference.native.kept import kept
+from ode_reference.native import cache
+from ode_reference.storage import entries, sources
+from ode_reference.storage import kept as keeping
+from ode_reference.storage.derived import ADDRESSES, Derived
+from ode_reference.storage.kept import kept
 from ode_reference.symbolic.functions import float_function
 
 SEVEN = "import numba\nf = numba.cfunc('float64()', cache=True)(lambda: 7.0)\n"
