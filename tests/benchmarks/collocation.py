@@ -9,8 +9,8 @@ from ode_reference import Schedule
 from ode_reference.symbolic.functions import define
 from ode_reference.symbolic.source import render
 
-_HELPERS = {name: getattr(casadi, name) for name in ("exp", "log", "sin", "cos", "sqrt", "power")}
-_HELPERS["divide"] = lambda above, below: above / below
+_HELPERS = {name: getattr(casadi, name) for name in ("exp", "expm1", "log", "sin", "cos", "sqrt", "power")}
+_HELPERS |= {"divide": lambda above, below: above / below, "where": casadi.if_else}
 
 
 class Settings(NamedTuple):
