@@ -37,22 +37,27 @@ def switch_times(feature: Feature, values: Values, stops: Floats, finest: float)
     assert feature.switch is not None
     side = feature.switch.side
     start, end, found = stops[:-1], stops[1:], []
+    certain = np.zeros(len(start), dtype=bool)  # whether the piece was cut from one that was crossed
     while len(start):
         low, high = feature.bounds(start, end, values)
         (first, *terms), last = feature.at(start, values), feature.at(end, values)[0]
         noise = np.nan_to_num(_ROUNDING * np.abs(terms).sum(axis=0), posinf=0)
         # Bounds find a crossing that is soon undone. The ends find one that rounding hides from the bounds.
-        crossed = (side(first) != side(last)) & ~(np.abs(first - last) <= noise)
+        differs = side(first) != side(last)
+        crossed = differs & ~(np.abs(first - last) <= noise)
+        certain = crossed | (certain & differs)
         possible = crossed | ((side(low - noise) != side(high + noise)) & (low != high))
         possible &= ~(np.isnan(first) & np.isnan(last))  # as in a branch that is not taken
         if possible.sum() > _SPARE_PIECES + _PIECES_FOR_EACH * len(stops):
             # Either the bounds cannot tell the level from 0, as for 1 - a / a, or there are very many stairs.
-            possible &= crossed
+            possible &= certain
             check_count(possible.sum())
         located = end - start <= np.maximum(finest, 4 * np.spacing(np.abs(end)))
         located |= (high - low <= noise) & ~crossed
         found.append(np.column_stack([start, end])[possible & located])
-        start, end = cut(start[possible & ~located], end[possible & ~located], _SWITCH_PARTS)
+        left = possible & ~located
+        start, end = cut(start[left], end[left], _SWITCH_PARTS)
+        certain = np.repeat(certain[left], _SWITCH_PARTS)
     return joined(np.concatenate(found))
 
 

@@ -121,3 +121,12 @@ def test_a_plan_whose_sweeps_missed_a_pulse_is_not_called_converged(monkeypatch)
     monkeypatch.setattr(ode_reference.control.problem, "make_timeline", lambda *_: timeline("1"))
     plan = optimize(model)
     assert not plan.converged and "separate integration" in plan.message
+
+
+@pytest.mark.parametrize("horizon", [30, 365, 3650])
+def test_thousands_of_jumps_are_all_found_however_far_past_the_horizon(horizon):
+    days = np.arange(3650)
+    rain = {"time": days.tolist(), "values": (1 + days % 3).tolist(), "hold": "step"}
+    model = small_model([("birth", None, "X", "rain")], {"X": 0}, series={"rain": rain}, horizon=horizon)
+    jumps = make_timeline(model, control_table(model), 0.0, 3650.0).jumps
+    assert jumps.mean(axis=1) == pytest.approx(days[1:], abs=1e-8)
