@@ -1,6 +1,8 @@
 """Paths, reference values and small models that tests share."""
 
+import gc
 import json
+import tracemalloc
 from pathlib import Path
 
 import pytest
@@ -21,6 +23,16 @@ def shared(name):
     if not path.exists():
         pytest.skip(f"{name} is outside material, and is not beside this checkout")
     return path
+
+
+def peak_bytes(work):
+    gc.collect()
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def small_model(transitions, initial, parameters=None, *, infected=(), controls=(), cost=None, **top):

@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -48,7 +48,9 @@ class CompiledEngine(Engine):
         self._shared = self._envelope._replace(edges=self._kernel_edges(self._envelope.edges, scenario))
         self._timetable, jumps = timetable(scenario), scenario.model.equations.stoichiometry
         self._stoichiometry = plain(jumps[: len(jumps) * bool(scenario.model.rounds)])  # only rounds read it
-        self._own_envelope = functools.lru_cache(maxsize=128)(self._make_own_envelope)
+        # With no reference to the engine, whose tables would else outlive it until the next collection.
+        own_envelope = functools.partial(_own_envelope, scenario, bounds, widest, self._kernel_edges)
+        self._own_envelope = functools.lru_cache(maxsize=128)(own_envelope)
 
     @abc.abstractmethod
     def _call_kernel(
@@ -56,7 +58,8 @@ class CompiledEngine(Engine):
     ) -> None:
         """Advance the runs that `envelopes` lists."""
 
-    def _kernel_edges(self, edges: Floats, scenario: Scenario) -> Floats:
+    @staticmethod
+    def _kernel_edges(edges: Floats, scenario: Scenario) -> Floats:
         """Where the kernel goes from one interval to the next."""
         return edges
 
@@ -195,13 +198,6 @@ class CompiledEngine(Engine):
     def _lent_kernel_edges(self) -> Floats:
         return self._kernel_edges(self._lent_edges, self.scenario)
 
-    def _make_own_envelope(self, parameters: bytes, held: bytes) -> Envelope:
-        scenario = self.scenario.with_values(np.frombuffer(parameters), np.frombuffer(held))
-        if self._held:  # whose controls may bring infection back at these values
-            scenario = replace(scenario, policy=self.scenario.policy)
-        envelope = make_envelope(scenario, self._bounds, self._widest)
-        return envelope._replace(edges=self._kernel_edges(envelope.edges, scenario))
-
     def _explain(self, fault: Fault, runs: RunArrays, envelopes: Envelopes, number: int) -> InputError:
         """The error for a fault in the run that has this `number` among those of `envelopes`."""
         row, columns = envelopes.rows[number], 2 * self._envelope.low.shape[1]
@@ -210,6 +206,21 @@ class CompiledEngine(Engine):
         envelope = Envelope(edges, envelopes.constants[number], ranges[:, ::2], ranges[:, 1::2], np.empty(0))
         scenario = self.scenario.with_values(runs.parameters[row], runs.controls[row])
         return fault._replace(interval=0).explain(scenario, self._bounds, envelope)
+
+
+def _own_envelope(
+    shared: Scenario,
+    bounds: RateBounds,
+    widest: float | None,
+    kernel_edges: Callable[[Floats, Scenario], Floats],
+    parameters: bytes,
+    held: bytes,
+) -> Envelope:
+    scenario = shared.with_values(np.frombuffer(parameters), np.frombuffer(held))
+    if bounds.coefficients.held:  # whose controls may bring infection back at these values
+        scenario = replace(scenario, policy=shared.policy)
+    envelope = make_envelope(scenario, bounds, widest)
+    return envelope._replace(edges=kernel_edges(envelope.edges, scenario))
 
 
 def one_for_all(envelope: Envelope, state: State, rows: Integers) -> Envelopes:

@@ -35,7 +35,8 @@ class GraphEngine(CompiledEngine):
     ) -> int:
         """As the function that `advancing_by` makes."""
 
-    def _kernel_edges(self, edges: Floats, scenario: Scenario) -> Floats:
+    @staticmethod
+    def _kernel_edges(edges: Floats, scenario: Scenario) -> Floats:
         return without_jumps(edges, scenario)
 
     def _call_kernel(

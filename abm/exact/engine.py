@@ -49,7 +49,8 @@ class ExactEngine(CompiledEngine):
         )
         self.run(0, 0, 0, np.zeros(1, dtype=np.int64))  # compile here, where Ctrl-C is heard
 
-    def _kernel_edges(self, edges: Floats, scenario: Scenario) -> Floats:
+    @staticmethod
+    def _kernel_edges(edges: Floats, scenario: Scenario) -> Floats:
         """A step series jumps every day, and each interval costs as much as many events."""
         return without_jumps(edges, scenario)
 

@@ -1,9 +1,11 @@
 """What every engine promises besides its law: seeds, bookkeeping and clear errors."""
 
+import gc
 import signal
 import subprocess
 import sys
 import time
+import weakref
 
 import numpy as np
 import pytest
@@ -138,3 +140,16 @@ abm.simulate(model, size=1e5, {options})
             assert b"KeyboardInterrupt" in child.communicate(timeout=60)[1]
         finally:
             child.kill()
+
+
+def test_an_engine_is_freed_without_waiting_for_the_collector(engine):
+    engine.make(MODEL)  # compiling leaves circles of its own
+    gc.disable()
+    try:
+        made = engine.make(MODEL, until=0.1)
+        made.run(1, 0, 1, np.zeros(1, dtype=np.int64))
+        watcher = weakref.ref(made)
+        del made
+        assert watcher() is None
+    finally:
+        gc.enable()

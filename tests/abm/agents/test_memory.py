@@ -2,7 +2,6 @@
 
 import dataclasses
 import gc
-import tracemalloc
 import weakref
 
 import pytest
@@ -16,7 +15,7 @@ from abm.ensemble.simulation import run_scenario
 from abm.scenario import make_scenario
 from ode_reference import InputError
 from tests.abm.agents.models import closed, finished
-from tests.support import small_model
+from tests.support import peak_bytes, small_model
 
 TURNOVER = small_model(
     [("birth", None, "Sm", "births"), ("death", "Sm", None, "Sm"), ("ageing", "Sm", None, "Sm / 1e6")],
@@ -29,16 +28,6 @@ class Own(abm.Human):
     pass
 
 
-def peak(work):
-    gc.collect()
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
 @pytest.fixture
 def megabytes_free(monkeypatch):
     return lambda amount: monkeypatch.setattr(memory_limit, "free_memory", lambda: amount * 1e6)
@@ -48,7 +37,7 @@ def megabytes_free(monkeypatch):
 @pytest.mark.parametrize("options", [{}, {"dwell": {"ageing": "fixed"}}, {"keep_histories": True}])
 def test_a_long_run_takes_more_memory_only_with_histories(options):
     short, long = (abm.Village(TURNOVER, until=until, points=2, seed=1, **options) for until in (3, 24))
-    growth = peak(long.run_model) / peak(short.run_model)
+    growth = peak_bytes(long.run_model) / peak_bytes(short.run_model)
     assert growth > 4 if "keep_histories" in options else growth < 1.5
 
 
@@ -59,7 +48,7 @@ def test_many_runs_take_no_more_memory_than_one():
         return lambda: abm.simulate(closed(), size=3, engine="agents", runs=runs, **options)
 
     simulate(1)()
-    assert peak(simulate(8)) < 2 * peak(simulate(1))
+    assert peak_bytes(simulate(8)) < 2 * peak_bytes(simulate(1))
 
 
 def test_mesa_does_not_keep_a_village_alive():
@@ -78,7 +67,7 @@ def test_the_estimate_is_a_little_above_the_truth(options, megabytes_free):
         return abm.Village(closed(Sh=0, Ih=6000, Sm=0, r=1e-9), **options)
 
     build()
-    used = peak(build) / 1e6
+    used = peak_bytes(build) / 1e6
     megabytes_free(2.5 * used)
     build()
     megabytes_free(used)

@@ -2,7 +2,6 @@ import dataclasses
 import functools
 import logging
 import sys
-import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from ode_reference.reports.text import as_json
 from tests.experiments.design.exact import VILLAGES
 from tests.experiments.design.rules import rule_in
 from tests.experiments.nowcast.reports import filtered
-from tests.support import small_model, with_rounds
+from tests.support import peak_bytes, small_model, with_rounds
 
 VILLAGE = VILLAGES["nets"]
 MODEL = VILLAGE.model()
@@ -184,10 +183,9 @@ def test_a_longer_search_needs_no_more_memory(monkeypatch):
     for name, size in (("_LARGEST_GENERATION", 1000), ("_GENERATIONS", (8, 8))):
         monkeypatch.setattr(sys.modules["experiments.design.search"], name, size)
     monkeypatch.setattr(sys.modules["experiments.design.effort"], "_FRESH_RUNS", (200, 200))
-    peaks = []
-    for effort in (0.02, 0.02, 0.2):  # the first fills the caches
-        tracemalloc.start()
-        experiments.design(MODEL, effort=effort, seed=1, workers=1)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[2] < 1.2 * peaks[1]
+    short, long = (
+        functools.partial(experiments.design, MODEL, effort=effort, seed=1, workers=1)
+        for effort in (0.02, 0.2)
+    )
+    short(), long()  # each may find a rule of its own form, whose code is made once
+    assert peak_bytes(long) < 1.2 * peak_bytes(short)
