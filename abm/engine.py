@@ -26,6 +26,7 @@ ENGINES = {
     "agents-tau": "abm.agents.engine:LeapingAgentsEngine",
 }
 # A run that would need more events than this has exploded, or is too large to follow event by event.
+MOST_IN_A_SMALL_MODEL = 100  # transitions
 MOST_EVENTS = 1e13
 # Rounding can leave a rate like k * (K - N) just below zero. In events per time unit.
 NEGATIVE_RATE_TOLERANCE = 1e-9
@@ -179,6 +180,11 @@ def make_engine(name: str, scenario: Scenario, options: Mapping[str, Any]) -> En
         if option not in accepted:
             raise InputError(f"the {name} engine has no option {option!r}; it has {', '.join(accepted)}")
     return kind(scenario, **options)
+
+
+def has_many_transitions(scenario: Scenario) -> bool:
+    """Such a model takes each engine's large path. The model alone decides, so a seed gives the same runs."""
+    return len(scenario.model.transitions) > MOST_IN_A_SMALL_MODEL
 
 
 def emptied(transition: str, time: float) -> InputError:

@@ -4,13 +4,13 @@ import copy
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from abm.agents.dependencies import is_large
 from abm.agents.dwell import read_dwell
 from abm.agents.individuals import Human, Individual, Mosquito
 from abm.agents.memory_limit import MemoryLimit
 from abm.agents.pooling import choose_pools
 from abm.agents.rates import Rates, rates_of
 from abm.agents.sources import Parts, source_parts
+from abm.engine import has_many_transitions
 from abm.pool_detection import WHERE_POSSIBLE
 from abm.scenario import Scenario
 from abm.state import State
@@ -82,7 +82,7 @@ class Blueprint:
             pool = False
         self.pools = choose_pools(scenario, pool, self.dwells, mosquito, leaps=tolerance is not None)
         self.ages = True
-        self.large, self.moves = is_large(model.equations), self._moves()
+        self.large, self.moves = has_many_transitions(scenario), self._moves()
         if self.biting_cv and not any(move.biting for move in self.moves):
             raise InputError(
                 f"biting_cv would change nothing: no infection in {model.name!r} passes between "

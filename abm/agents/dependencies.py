@@ -10,12 +10,7 @@ import sympy
 from abm.hazards.bounds import rate_bounds
 from ode_reference.symbolic.equations import Equations
 
-MOST_IN_A_LIST = 100  # transitions; a model with more is large
 _FEWEST_IN_A_SUM = 3
-
-
-def is_large(equations: Equations) -> bool:
-    return len(equations.rates) > MOST_IN_A_LIST
 
 
 class Disturbance(NamedTuple):

@@ -66,8 +66,6 @@ def engine(request, monkeypatch):
     if "always" in request.param:
         monkeypatch.setattr("abm.exact.engine.FEWEST_HIDDEN_EVENTS", 0.0)
     if "large" in request.param:
-        monkeypatch.setattr("abm.exact.choice.MOST_IN_LANES", 0)
-        monkeypatch.setattr("abm.tau.choice.MOST_WRITTEN_OUT", 0)
-        monkeypatch.setattr("abm.agents.dependencies.MOST_IN_A_LIST", 0)
+        monkeypatch.setattr("abm.engine.MOST_IN_A_SMALL_MODEL", 0)
         monkeypatch.setattr("abm.agents.rate_tree.BRANCHES", 2)
     return Engine(*(ENGINES | VARIANTS)[request.param])

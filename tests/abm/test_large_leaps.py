@@ -25,7 +25,7 @@ CROWD = [("birth", None, "B", "1e9"), ("death", "B", None, "B")]
 
 @pytest.fixture
 def as_if_large(monkeypatch):
-    monkeypatch.setattr("abm.tau.choice.MOST_WRITTEN_OUT", 0)
+    monkeypatch.setattr("abm.engine.MOST_IN_A_SMALL_MODEL", 0)
 
 
 def test_the_model_chooses_the_kernel(tmp_path):

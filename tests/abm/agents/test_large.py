@@ -33,7 +33,7 @@ def ages():
 
 @pytest.fixture
 def as_if_large(monkeypatch):
-    monkeypatch.setattr("abm.agents.dependencies.MOST_IN_A_LIST", 0)
+    monkeypatch.setattr("abm.engine.MOST_IN_A_SMALL_MODEL", 0)
     monkeypatch.setattr("abm.agents.rate_tree.BRANCHES", 3)
 
 
