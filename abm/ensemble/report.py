@@ -7,7 +7,7 @@ from abm.ensemble.runs import Runs, end_outcomes
 from abm.ensemble.statistics import standard_error
 from abm.ensemble.wording import ending, mean_output, runs_method
 from ode_reference.reports import wording
-from ode_reference.reports.families import summed, sums_note
+from ode_reference.reports.families import families, sums_note
 from ode_reference.reports.report import Picture, Report
 
 
@@ -116,16 +116,21 @@ def _answer(runs: Runs) -> str:
 
 
 def _ends(runs: Runs) -> dict[str, list[str]]:
-    counts = summed(runs.model, runs.final)
-    errors = [standard_error(each) for each in counts.values()]
-    ends = np.quantile([*counts.values()], [0.05, 0.95], axis=1).T
-    return {
-        "compartment": [wording.meaning(runs.model, name) for name in counts],
-        "mean": [*map(wording.with_error, (each.mean() for each in counts.values()), errors)],
-        "SD": [wording.rounded(error * np.sqrt(len(runs))) for error in errors],
-        "median": [f"{np.median(each):,.10g}" for each in counts.values()],
-        "90% of runs": [wording.span(f"{low:,.0f}", f"{high:,.0f}") for low, high in ends],
-    }
+    """A row at a time, since a copy of all the ends of a million runs would set the peak of memory."""
+    final, rows = dict(zip(runs.model.compartment_names, runs._tally.arrays["final"].T, strict=True)), []
+    for label, names in families(runs.model).items():
+        counts = np.sum([final[name] for name in names], axis=0)
+        error, ends = standard_error(counts), np.quantile(counts, [0.05, 0.95])
+        rows.append(
+            {
+                "compartment": wording.meaning(runs.model, label),
+                "mean": wording.with_error(counts.mean(), error),
+                "SD": wording.rounded(error * np.sqrt(len(runs))),
+                "median": f"{np.median(counts):,.10g}",
+                "90% of runs": wording.span(*(f"{end:,.0f}" for end in ends)),
+            }
+        )
+    return {column: [row[column] for row in rows] for column in rows[0]}
 
 
 def _outputs(runs: Runs) -> dict[str, list[str]]:
