@@ -1,7 +1,7 @@
 import dataclasses
 import functools
 import logging
-import sys
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
@@ -181,8 +181,8 @@ def test_a_cluster_gives_the_same_numbers(tmp_path):
 @pytest.mark.slow
 def test_a_longer_search_needs_no_more_memory(monkeypatch):
     for name, size in (("_LARGEST_GENERATION", 1000), ("_GENERATIONS", (8, 8))):
-        monkeypatch.setattr(sys.modules["experiments.design.search"], name, size)
-    monkeypatch.setattr(sys.modules["experiments.design.effort"], "_FRESH_RUNS", (200, 200))
+        monkeypatch.setattr(import_module("experiments.design.search"), name, size)
+    monkeypatch.setattr(import_module("experiments.design.effort"), "_FRESH_RUNS", (200, 200))
     short, long = (
         functools.partial(experiments.design, MODEL, effort=effort, seed=1, workers=1)
         for effort in (0.02, 0.2)
