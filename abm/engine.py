@@ -25,8 +25,8 @@ ENGINES = {
     "agents": "abm.agents.engine:AgentsEngine",
     "agents-tau": "abm.agents.engine:LeapingAgentsEngine",
 }
-# A run that would need more events than this has exploded, or is too large to follow event by event.
 MOST_IN_A_SMALL_MODEL = 100  # transitions
+# A run that would need more events than this has exploded, or is too large to follow event by event.
 MOST_EVENTS = 1e13
 # Rounding can leave a rate like k * (K - N) just below zero. In events per time unit.
 NEGATIVE_RATE_TOLERANCE = 1e-9

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from abm.agents.dwell import read_dwell
-from abm.agents.individuals import Human, Individual, Mosquito
+from abm.agents.individuals import Human, Individual, Mosquito, overridden_hooks
 from abm.agents.memory_limit import MemoryLimit
 from abm.agents.pooling import choose_pools
 from abm.agents.rates import Rates, rates_of
@@ -33,6 +33,10 @@ class Move(NamedTuple):
     changes_population: bool
     pool: int | None  # the one that it leaves or is a birth into
     firings: int = 1  # -1 where a round takes an agent away, to come down to its level
+
+    @property
+    def compartments(self) -> list[int]:
+        return [end for end in (self.origin, self.target) if end is not None]
 
 
 class Blueprint:
@@ -72,11 +76,9 @@ class Blueprint:
         classes = {"human": _subclass(human, Human), "mosquito": _subclass(mosquito, Mosquito)}
         self.kinds = [classes.get(each.population, Individual) for each in model.compartments]
         self.own_classes = (human, mosquito) != (Human, Mosquito)
-        self.asks, self.tells, self.steps, own_init = (
-            any(getattr(kind, hook) is not getattr(Individual, hook) for kind in self.kinds)
-            for hook in ("allows", "on_transition", "step", "__init__")
-        )
-        self.meddles = self.asks or self.tells or own_init  # a user's code runs at events
+        hooks = overridden_hooks(*set(self.kinds))
+        self.asks, self.tells, self.steps = "allows" in hooks, "on_transition" in hooks, "step" in hooks
+        self.meddles = self.asks or self.tells or "__init__" in hooks  # a user's code runs at events
         self.infections = frozenset(each.name for each in model.infections)
         if pool == WHERE_POSSIBLE and self.own_classes:  # whose code may look for the mosquitoes
             pool = False

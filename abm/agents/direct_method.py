@@ -133,7 +133,7 @@ class DirectMethod:
             if watched := self._watched[number]:
                 self._monitor.follow(watched, interval)
         else:
-            inhabitants.meddled.update(end for end in (move.origin, move.target) if end is not None)
+            inhabitants.meddled.update(move.compartments)
             changed = sorted(inhabitants.meddled)
             inhabitants.meddled.clear()
             disturbed = [graph.by_compartment[each] for each in changed]

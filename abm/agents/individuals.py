@@ -120,3 +120,9 @@ def _attributes() -> dict[str, object]:
 
 
 _AS_DEFINED = _attributes()
+
+
+def overridden_hooks(*kinds: type[Individual]) -> set[str]:
+    """The methods through which any of these classes runs a user's code."""
+    hooks = ("allows", "on_transition", "step", "__init__")
+    return {hook for hook in hooks for kind in kinds if getattr(kind, hook) is not getattr(Individual, hook)}

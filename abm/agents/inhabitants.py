@@ -237,7 +237,7 @@ class Inhabitants:
         if agent._group is None or agent._group.index != move.origin:
             origin = "is a birth" if move.origin is None else f"starts in {self.groups[move.origin].name}"
             raise InputError(f"{agent!r} cannot undergo {transition!r}, which {origin}")
-        self.meddled.update(end for end in (move.origin, move.target) if end is not None)
+        self.meddled.update(move.compartments)
         self.apply(move, agent)
 
     def expel(self, agent: Individual) -> None:

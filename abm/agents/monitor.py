@@ -39,10 +39,7 @@ class Monitor:
         self._infected = [inhabitants.groups[i].members for i in infected]
         self._level = [(weights[i], inhabitants.groups[i].members) for i in weighted]
         read = {*self._readers, *infected, *weighted}
-        self.watched = [
-            tuple(end for end in (move.origin, move.target) if end is not None and end in read)
-            for move in blueprint.moves
-        ]
+        self.watched = [tuple(end for end in move.compartments if end in read) for move in blueprint.moves]
         self.cost, self.spending, self.extinction_time, self.stopped = 0.0, 0.0, math.nan, False
         self._since, self._amounts = inhabitants.time, inhabitants.amounts.copy()
         self._height = 0.0  # of the steady part; an advance begins with an update, which sets it

@@ -4,14 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from abm.agents.dwell import Dwell
-from abm.agents.individuals import Individual, Mosquito
+from abm.agents.individuals import Mosquito, overridden_hooks
 from abm.pool_detection import BIRTH, DEATH, EXIT, UNRELATED, WHERE_POSSIBLE, Obstacle, as_pool
 from abm.scenario import Scenario
 from ode_reference.definition.model import Model
 from ode_reference.errors import InputError
 from ode_reference.symbolic.equations import Equations
-
-_HOOKS = ("allows", "on_transition", "step", "__init__")
 
 
 class Flows(NamedTuple):
@@ -34,7 +32,7 @@ def choose_pools(
     model, found, pools = scenario.model, [], []
     if leaps:
         found.append("leaps do not follow single mosquitoes exactly; use `agents`")
-    elif mosquito is not Mosquito or any(getattr(mosquito, k) is not getattr(Individual, k) for k in _HOOKS):
+    elif mosquito is not Mosquito or overridden_hooks(mosquito):
         found.append(f"your mosquito class, {mosquito.__name__}, must see each mosquito from its birth")
     else:
         equations, weights = model.equations, scenario.level.weights

@@ -16,13 +16,14 @@ from abm.hazards.bounds import rate_bounds
 from abm.hazards.envelope import without_jumps
 from abm.hazards.faults import Fault, fastest_total_rate
 from abm.scenario import Scenario
-from ode_reference.arrays import Floats, Integers
+from ode_reference.arrays import Integers
 
 
 class GraphEngine(CompiledEngine):
     """Advances one run at a time, along a dependency graph."""
 
     lanes, large = 1, True
+    _kernel_edges = staticmethod(without_jumps)
 
     def __init__(self, scenario: Scenario, widest: float) -> None:
         bounds = rate_bounds(scenario.model.equations, held_controls(scenario))
@@ -34,10 +35,6 @@ class GraphEngine(CompiledEngine):
         self, runs: RunArrays, reviews: Reviews | None, envelopes: Envelopes, work: Work, cancel: Integers
     ) -> int:
         """As the function that `advancing_by` makes."""
-
-    @staticmethod
-    def _kernel_edges(edges: Floats, scenario: Scenario) -> Floats:
-        return without_jumps(edges, scenario)
 
     def _call_kernel(
         self, runs: RunArrays, reviews: Reviews | None, envelopes: Envelopes, cancel: Integers

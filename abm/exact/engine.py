@@ -14,7 +14,7 @@ from abm.exact.layout import ExactModel, lane_arrays
 from abm.hazards.envelope import without_jumps
 from abm.hazards.faults import Fault, fastest_total_rate
 from abm.scenario import Scenario
-from ode_reference.arrays import Floats, Integers
+from ode_reference.arrays import Integers
 
 FEWEST_HIDDEN_EVENTS = 60.0  # a window costs about as much as this many ordinary events
 
@@ -23,6 +23,8 @@ class ExactEngine(CompiledEngine):
     """Gillespie's direct method. `pool=False` follows every birth and death, which changes only the speed."""
 
     lanes = LANES
+    # A step series jumps every day, and each interval costs as much as many events.
+    _kernel_edges = staticmethod(without_jumps)
 
     def __init__(self, scenario: Scenario, pool: bool = True) -> None:
         compartments, weights = scenario.model.compartments, scenario.level.weights
@@ -48,11 +50,6 @@ class ExactEngine(CompiledEngine):
             most_rate=fastest_total_rate(scenario) / scenario.size,
         )
         self.run(0, 0, 0, np.zeros(1, dtype=np.int64))  # compile here, where Ctrl-C is heard
-
-    @staticmethod
-    def _kernel_edges(edges: Floats, scenario: Scenario) -> Floats:
-        """A step series jumps every day, and each interval costs as much as many events."""
-        return without_jumps(edges, scenario)
 
     def _call_kernel(
         self, runs: RunArrays, reviews: Reviews | None, envelopes: Envelopes, cancel: Integers

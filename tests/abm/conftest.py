@@ -60,12 +60,17 @@ class Engine:
         )
 
 
+@pytest.fixture
+def as_if_large(monkeypatch):
+    monkeypatch.setattr("abm.engine.MOST_IN_A_SMALL_MODEL", 0)
+
+
 @pytest.fixture(params=[pytest.param(name, marks=[pytest.mark.slow] * (name != "exact")) for name in ENGINES])
 def engine(request, monkeypatch):
     """Each engine in turn, called like `simulate`."""
     if "always" in request.param:
         monkeypatch.setattr("abm.exact.engine.FEWEST_HIDDEN_EVENTS", 0.0)
     if "large" in request.param:
-        monkeypatch.setattr("abm.engine.MOST_IN_A_SMALL_MODEL", 0)
+        request.getfixturevalue("as_if_large")
         monkeypatch.setattr("abm.agents.rate_tree.BRANCHES", 2)
     return Engine(*(ENGINES | VARIANTS)[request.param])

@@ -23,11 +23,6 @@ pytestmark = pytest.mark.slow
 CROWD = [("birth", None, "B", "1e9"), ("death", "B", None, "B")]
 
 
-@pytest.fixture
-def as_if_large(monkeypatch):
-    monkeypatch.setattr("abm.engine.MOST_IN_A_SMALL_MODEL", 0)
-
-
 def test_the_model_chooses_the_kernel(tmp_path):
     small, large = (make_engine("tau", make_scenario(ring(n, tmp_path)), {}) for n in (3, 11))
     assert (type(small), type(large)) == (TauEngine, SparseTauEngine)

@@ -32,8 +32,7 @@ def ages():
 
 
 @pytest.fixture
-def as_if_large(monkeypatch):
-    monkeypatch.setattr("abm.engine.MOST_IN_A_SMALL_MODEL", 0)
+def as_if_large(as_if_large, monkeypatch):
     monkeypatch.setattr("abm.agents.rate_tree.BRANCHES", 3)
 
 
